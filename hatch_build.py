@@ -1,0 +1,50 @@
+"""Generates the `pcf` package from `proto/`: when a wheel is built, or when run as a script."""
+
+import os
+import shutil
+import sys
+import tempfile
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from grpc_tools import protoc
+from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+
+ROOT = Path(__file__).parent
+
+
+def generate() -> None:
+    protos = sorted(str(path.relative_to(ROOT / "proto")) for path in ROOT.glob("proto/**/*.proto"))
+    # protoc finds the plugins that write type stubs on PATH.
+    os.environ["PATH"] += os.pathsep + str(Path(sys.executable).parent)
+    with tempfile.TemporaryDirectory() as output:
+        status = protoc.main(
+            [
+                "protoc",
+                f"--proto_path={ROOT / 'proto'}",
+                f"--proto_path={files('grpc_tools') / '_proto'}",
+                f"--python_out={output}",
+                f"--grpc_python_out={output}",
+                f"--mypy_out=quiet:{output}",
+                f"--mypy_grpc_out=quiet:{output}",
+                *protos,
+            ]
+        )
+        if status != 0:
+            raise SystemExit("protoc failed")
+        package = Path(output, "pcf")
+        for directory in (package, *(path for path in package.rglob("*") if path.is_dir())):
+            (directory / "__init__.py").touch()
+        (package / "py.typed").touch()
+        shutil.rmtree(ROOT / "pcf", ignore_errors=True)
+        shutil.copytree(package, ROOT / "pcf")
+
+
+class GenerateProtos(BuildHookInterface):  # type: ignore[type-arg]
+    def initialize(self, version: str, build_data: dict[str, Any]) -> None:
+        generate()
+
+
+if __name__ == "__main__":
+    generate()

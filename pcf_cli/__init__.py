@@ -1,0 +1,1 @@
+"""The `pcf` command."""

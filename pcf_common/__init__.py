@@ -1,0 +1,1 @@
+"""What the core, the adapter and the command share."""

@@ -1,0 +1,56 @@
+"""3GPP's application errors, each with its HTTP status."""
+
+from enum import Enum
+
+
+class Cause(Enum):
+    """A member's name is the `cause` on the wire."""
+
+    http_status: int
+
+    def __new__(cls, http_status: int) -> "Cause":
+        member = object.__new__(cls)
+        member._value_ = len(cls.__members__)
+        member.http_status = http_status
+        return member
+
+    # TS 29.500 5.2.7.2
+    INVALID_API = 400
+    INVALID_MSG_FORMAT = 400
+    MANDATORY_IE_MISSING = 400
+    MANDATORY_IE_INCORRECT = 400
+    OPTIONAL_IE_INCORRECT = 400
+    UNSPECIFIED_MSG_FAILURE = 400
+    MODIFICATION_NOT_ALLOWED = 403
+    RESOURCE_URI_STRUCTURE_NOT_FOUND = 404
+    SUBSCRIPTION_NOT_FOUND = 404
+    NF_CONGESTION_RISK = 429
+    INSUFFICIENT_RESOURCES = 500
+    SYSTEM_FAILURE = 500
+    NF_CONGESTION = 503
+    TIMED_OUT_REQUEST = 504
+
+    # 3GPP names no cause for these statuses.
+    METHOD_NOT_ALLOWED = 405
+    PAYLOAD_TOO_LARGE = 413
+    UNSUPPORTED_MEDIA_TYPE = 415
+    NOT_IMPLEMENTED = 501
+    SERVICE_UNAVAILABLE = 503
+
+    # TS 29.512 5.7.3
+    USER_UNKNOWN = 400
+    ERROR_INITIAL_PARAMETERS = 400
+    PENDING_TRANSACTION = 400
+    ERROR_TRAFFIC_MAPPING_INFO_REJECTED = 403
+    LATE_OVERLAPPING_REQUEST = 403
+    POLICY_CONTEXT_DENIED = 403
+    POLICY_ASSOCIATION_NOT_FOUND = 404
+
+    # TS 29.514 5.7.3
+    FILTER_RESTRICTIONS = 400
+    INVALID_SERVICE_INFORMATION = 400
+    REQUESTED_SERVICE_NOT_AUTHORIZED = 403
+    REQUESTED_SERVICE_TEMPORARILY_NOT_AUTHORIZED = 403
+    UNAUTHORIZED_SPONSORED_DATA_CONNECTIVITY = 403
+    APPLICATION_SESSION_CONTEXT_NOT_FOUND = 404
+    PDU_SESSION_NOT_AVAILABLE = 500

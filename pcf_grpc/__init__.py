@@ -1,0 +1,1 @@
+"""The policy core: a gRPC service that decides, stores and notifies."""

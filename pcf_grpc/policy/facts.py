@@ -1,0 +1,31 @@
+"""What the operator's policy may look at."""
+
+from dataclasses import dataclass
+
+from pcf.store.v1.subscriber_pb2 import Subscriber
+from pcf.v1.app_session_pb2 import AppSessionContextReqData
+from pcf.v1.media_pb2 import MediaComponent
+from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData
+
+
+@dataclass(frozen=True, slots=True)
+class SessionFacts:
+    """A PDU session at one moment, in seconds since the Unix epoch."""
+
+    subscriber: Subscriber
+    context: SmPolicyContextData
+    now: float
+
+
+@dataclass(frozen=True, slots=True)
+class MediaFacts:
+    """A media component that an AF asks for.
+
+    An app session without components is judged as one with an empty component.
+    """
+
+    session: SessionFacts
+    request: AppSessionContextReqData
+    component: MediaComponent
+    # Some of its sub-components are marked AF_SIGNALLING.
+    signalling: bool
