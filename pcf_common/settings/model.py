@@ -1,9 +1,14 @@
 """What can be set, with the defaults."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
+
+_HOST = r"(?:([A-Za-z0-9._-]{1,253})|\[([0-9A-Fa-f:.]{2,45})\])"
+_HOST_PORT = re.compile(_HOST + r":([0-9]{1,5})")
+_API_ROOT = re.compile(r"https?://" + _HOST + r"(?::([0-9]{1,5}))?(?:/[A-Za-z0-9._~-]+)*/?")
 
 
 class Address(NamedTuple):
@@ -15,13 +20,26 @@ class Address(NamedTuple):
 
 
 def _parse_address(text: object) -> Address:
-    host, _, port = str(text).rpartition(":")
-    if not host or not (port.isascii() and port.isdigit()) or not 0 < int(port) < 65536:
-        raise ValueError("must be HOST:PORT, such as 127.0.0.1:7777")
-    return Address(host.removeprefix("[").removesuffix("]"), int(port))
+    match = _HOST_PORT.fullmatch(str(text))
+    if match is None or not 0 < int(match[3]) < 65536:
+        raise ValueError("must be HOST:PORT, such as 127.0.0.1:7777 or [::1]:7777")
+    return Address(match[1] or match[2], int(match[3]))
 
 
+def _check_api_root(text: str) -> str:
+    match = _API_ROOT.fullmatch(text)
+    if match is None or not 0 < int(match[3] or 80) < 65536:
+        raise ValueError("must be an http or https URL, such as http://pcf.example.org:7777")
+    return text.removesuffix("/")
+
+
+def _lower_case(text: object) -> object:
+    return text.lower() if isinstance(text, str) else text
+
+
+AnyCase = BeforeValidator(_lower_case)
 HostPort = Annotated[Address, BeforeValidator(_parse_address), PlainSerializer(str)]
+ApiRoot = Annotated[str, AfterValidator(_check_api_root)]
 Seconds = Annotated[float, Field(gt=0, le=365 * 86400)]
 
 
@@ -43,7 +61,7 @@ class Timers(Section):
     idle_sm_policy: Seconds = 86400
     """How long an SMF may be silent about a PDU session before an empty update asks after it."""
     idle_app_session: Seconds | None = None
-    """How long an AF may be silent about an app session before it is terminated. Default: ever."""
+    """How long an AF may be silent before its app session is terminated. Default: no limit."""
 
 
 class Settings(Section):
@@ -53,13 +71,16 @@ class Settings(Section):
     """Where the core serves gRPC, and where the adapter and the commands find it."""
     ops: HostPort = Address("127.0.0.1", 9090)
     """Where /healthz and /readyz are served."""
-    api_root: str | None = None
+    api_root: ApiRoot | None = None
     """The scheme and authority in Location headers. Default: from `sbi`."""
-    database: str = "pcf.db"
+    database: Annotated[str, Field(min_length=1)] = "pcf.db"
     """The path of an SQLite database, which is created if it is missing."""
     policy: Path | None = None
     """The operator's policy file. Default: the built-in starter policy."""
     strict: bool = False
     """Refuse requests that break the OpenAPI instead of tolerating the known faults."""
-    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_level: Annotated[Literal["debug", "info", "warning", "error"], AnyCase] = "info"
+    """The least severe lines to log."""
+    log_format: Annotated[Literal["auto", "json", "text"], AnyCase] = "auto"
+    """With `auto`, text on a terminal and one JSON object a line elsewhere."""
     timers: Timers = Timers()

@@ -1,0 +1,30 @@
+"""A child of `pcf serve`: `python -m pcf_cli.child core|adapter`.
+
+Its settings arrive on standard input, which unlike arguments and variables does not show in `ps`.
+It stops when that pipe closes, as it does however the supervisor ends.
+"""
+
+import pickle
+import signal
+import sys
+
+from pcf_cli.errors import exit_on_error
+
+
+def main(name: str) -> None:
+    # Ctrl-C reaches the whole process group, but the supervisor chooses who stops first.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    from pcf_cli.processes import ADAPTER, CORE
+
+    process = CORE if name == CORE.name else ADAPTER
+    process.load()
+    try:
+        settings = pickle.load(sys.stdin.buffer)
+    except EOFError:
+        return
+    with exit_on_error():
+        process.run(settings, supervised=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

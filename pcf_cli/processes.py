@@ -1,0 +1,73 @@
+"""Runs the core or the adapter in this process until it is told to stop."""
+
+import asyncio
+import signal
+import sys
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+
+import uvloop
+
+from pcf_cli.errors import CommandError
+from pcf_cli.ports import check_free
+from pcf_common.logs import configure_logging
+from pcf_common.settings import Settings
+
+# How long a supervised process has to finish its work. Twice this fits Kubernetes' 30 s of grace.
+STOP_SECONDS = 14
+
+Serve = Callable[[Settings, asyncio.Event], Awaitable[None]]
+
+
+@dataclass(frozen=True)
+class Process:
+    name: str
+    listens_on: tuple[str, ...]
+    """The settings that hold its addresses."""
+    load: Callable[[], tuple[Serve, tuple[type[Exception], ...]]]
+    """Imports it. Gives its `serve`, and the errors that are the operator's to mend."""
+
+    def run(self, settings: Settings, *, supervised: bool = False) -> None:
+        configure_logging(self.name, settings.log_level, settings.log_format)
+        check_free(settings, self.listens_on)
+        serve, expected_errors = self.load()
+        try:
+            uvloop.run(_until_stopped(serve, settings, supervised))
+        except expected_errors as error:
+            raise CommandError(str(error)) from None
+
+
+async def _until_stopped(serve: Serve, settings: Settings, supervised: bool) -> None:
+    loop = asyncio.get_running_loop()
+    stop = asyncio.Event()
+
+    def stop_with_supervisor() -> None:
+        loop.remove_reader(sys.stdin.fileno())
+        # The supervisor may be dead, so the kernel keeps the deadline.
+        signal.alarm(STOP_SECONDS)
+        stop.set()
+
+    loop.add_signal_handler(signal.SIGTERM, stop.set)
+    if supervised:
+        loop.add_reader(sys.stdin.fileno(), stop_with_supervisor)
+    else:
+        loop.add_signal_handler(signal.SIGINT, stop.set)
+    await serve(settings, stop)
+
+
+def _load_core() -> tuple[Serve, tuple[type[Exception], ...]]:
+    from pcf_grpc.policy import PolicyError
+    from pcf_grpc.server import serve
+    from pcf_grpc.store import StoreError
+
+    return serve, (OSError, PolicyError, StoreError)
+
+
+def _load_adapter() -> tuple[Serve, tuple[type[Exception], ...]]:
+    from sbi_adapter.server import serve
+
+    return serve, (OSError,)
+
+
+CORE = Process("core", ("grpc",), _load_core)
+ADAPTER = Process("adapter", ("sbi", "ops"), _load_adapter)
