@@ -1,0 +1,44 @@
+"""The API root that starts every URI which the PCF gives out."""
+
+import re
+import socket
+
+from starlette.requests import HTTPConnection
+
+from pcf_common.settings import Address, Settings
+
+_WILDCARDS = ("0.0.0.0", "::")
+_AUTHORITY = re.compile(r"(?:[A-Za-z0-9._-]{1,253}|\[[0-9A-Fa-f:.]{2,45}\])(?::[0-9]{1,5})?")
+_MAX_PEERS = 1024
+
+
+class ApiRoot:
+    """The setting, else the address of the SBI.
+
+    A wildcard address is of no use to a peer. Each is then given the authority by which it reached
+    the PCF, and the host's name if it has not been seen since the start.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        host, port = settings.sbi
+        self._varies = not settings.api_root and host in _WILDCARDS
+        address = Address(socket.gethostname(), port) if self._varies else settings.sbi
+        self._default = (settings.api_root or f"http://{address}").rstrip("/")
+        self._by_peer: dict[str, str] = {}
+
+    def for_request(self, request: HTTPConnection) -> str:
+        if not self._varies:
+            return self._default
+        authority = request.headers.get("host", "")
+        if not _AUTHORITY.fullmatch(authority):
+            return self._default
+        root = f"{request.scope['scheme']}://{authority}"
+        if request.client is not None:
+            # A socket for both families shows an IPv4 peer as an IPv6 address.
+            self._by_peer[request.client.host.removeprefix("::ffff:")] = root
+            if len(self._by_peer) > _MAX_PEERS:
+                del self._by_peer[next(iter(self._by_peer))]
+        return root
+
+    def for_callback(self, host: str) -> str:
+        return self._by_peer.get(host, self._default)

@@ -1,0 +1,1 @@
+"""The core's notifications, sent to consumers over HTTP."""

@@ -1,0 +1,1 @@
+"""The adapter's side of its connection to the core."""

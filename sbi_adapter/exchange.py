@@ -1,0 +1,110 @@
+"""One request, with all that a route needs to answer it."""
+
+import asyncio
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, TypeVar
+
+from google.protobuf.descriptor import Descriptor, FieldDescriptor
+from google.protobuf.message import Message
+from google.protobuf.timestamp_pb2 import Timestamp
+from starlette.requests import Request
+
+from pcf_common.causes import Cause
+from pcf_common.descriptors import rules_of
+from pcf_common.limits import MAX_REQUEST_BYTES
+from pcf_common.problems import Problem
+from sbi_adapter.api_root import ApiRoot
+from sbi_adapter.codec import JsonObject, Malformed, decoder_of, encode, parse_json
+from sbi_adapter.core.calls import Core
+from sbi_adapter.headers import parse_timestamp
+from sbi_adapter.responses import HttpProblem
+from sbi_adapter.tolerances import Fault, Tolerances
+
+M = TypeVar("M", bound=Message)
+
+BODY_SECONDS = 5.0
+_JSON = "application/json"
+_MERGE_PATCH = "application/merge-patch+json"
+
+
+@dataclass(frozen=True)
+class Shared:
+    """What all requests use."""
+
+    core: Core
+    tolerances: Tolerances
+    api_root: ApiRoot
+
+
+class Exchange:
+    def __init__(self, request: Request, shared: Shared) -> None:
+        self.headers = request.headers
+        self.path_params: dict[str, str] = request.path_params
+        self.api_root = shared.api_root.for_request(request)
+        self.core = shared.core
+        self.tolerances = shared.tolerances
+        # Set by `read`.
+        self.body = b""
+        self._request = request
+
+    async def read(self, request_type: type[M]) -> M:
+        """A request to the core, with the HTTP body in the field that is marked `body`."""
+        field = _body_field(request_type.DESCRIPTOR)
+        rules = rules_of(field)
+        self.body = await self._receive()
+        sent = bool(self.body) and not self.body.isspace()
+        if sent:
+            self._check_media_type(rules.patch)
+        try:
+            document = parse_json(self.body) if sent else None
+            document = self.tolerances.repair_body(document, field, sent=sent)
+            if document is None and not (rules.required or rules.patch):
+                return request_type()
+            arguments: Any = {field.name: decoder_of(field.message_type, rules.patch)(document)}
+        except Malformed as error:
+            raise error.as_problem() from None
+        return request_type(**arguments)
+
+    def timestamp(self, header: str) -> Timestamp | None:
+        if (text := self.headers.get(header)) is None:
+            return None
+        time = parse_timestamp(text)
+        if time is None and not self.tolerances.allows(Fault.UNREADABLE_TIMESTAMP):
+            detail = f"{header} {Fault.UNREADABLE_TIMESTAMP.value}"
+            raise Problem(Cause.OPTIONAL_IE_INCORRECT, detail, param=f"header {header}")
+        return time
+
+    def encode(self, message: Message) -> JsonObject:
+        return encode(message, self.api_root)
+
+    async def _receive(self) -> bytes:
+        chunks, size = [], 0
+        try:
+            async with asyncio.timeout(BODY_SECONDS):
+                async for chunk in self._request.stream():
+                    chunks.append(chunk)
+                    size += len(chunk)
+                    if size > MAX_REQUEST_BYTES:
+                        detail = f"the body is over {MAX_REQUEST_BYTES} bytes"
+                        raise Problem(Cause.PAYLOAD_TOO_LARGE, detail)
+        except TimeoutError:
+            detail = f"the body did not arrive within {BODY_SECONDS:g} s"
+            raise Problem(Cause.UNSPECIFIED_MSG_FAILURE, detail) from None
+        return b"".join(chunks)
+
+    def _check_media_type(self, patch: bool) -> None:
+        if self.headers.get("content-encoding", "identity").lower() != "identity":
+            problem = Problem(Cause.UNSUPPORTED_MEDIA_TYPE, "the body must not be compressed")
+            raise HttpProblem(problem, {"accept-encoding": "identity"})
+        given = self.headers.get("content-type", "").partition(";")[0].strip().lower()
+        wanted = _MERGE_PATCH if patch else _JSON
+        if given == wanted or (given == _JSON and self.tolerances.allows(Fault.PATCH_AS_JSON)):
+            return
+        problem = Problem(Cause.UNSUPPORTED_MEDIA_TYPE, f"Content-Type must be {wanted}")
+        raise HttpProblem(problem, {"accept-patch" if patch else "accept": wanted})
+
+
+@cache
+def _body_field(request: Descriptor) -> FieldDescriptor:
+    return next(field for field in request.fields if rules_of(field).body)

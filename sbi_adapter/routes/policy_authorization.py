@@ -1,0 +1,76 @@
+"""Npcf_PolicyAuthorization (TS 29.514 5.3)."""
+
+from starlette.responses import Response
+
+from pcf.v1 import policy_authorization_pb2 as pb
+from sbi_adapter.api import Api
+from sbi_adapter.exchange import Exchange
+from sbi_adapter.responses import json_response, no_content
+from sbi_adapter.tolerances import Fault
+
+API = Api("npcf-policyauthorization", "v1")
+
+_SUBSCRIPTION = "/events-subscription"
+
+
+def _uri_of(exchange: Exchange, app_session_id: str) -> str:
+    return f"{exchange.api_root}{API.prefix}/app-sessions/{app_session_id}"
+
+
+@API.route("POST", "/app-sessions")
+async def create_app_session(exchange: Exchange) -> Response:
+    request = await exchange.read(pb.CreateAppSessionRequest)
+    request.match_identities = exchange.tolerances.strict
+    created = await exchange.core.call(request, pb.CreateAppSessionResponse)
+    location = _uri_of(exchange, created.app_session_id)
+    if created.already_exists:
+        return Response(status_code=303, headers={"location": location})
+    if created.subscription_only:
+        location += _SUBSCRIPTION
+    return json_response(exchange.encode(created.context), 201, location)
+
+
+@API.route("GET", "/app-sessions/{id}")
+async def get_app_session(exchange: Exchange) -> Response:
+    request = pb.GetAppSessionRequest(app_session_id=exchange.path_params["id"])
+    found = await exchange.core.call(request, pb.GetAppSessionResponse)
+    return json_response(exchange.encode(found.context))
+
+
+@API.route("PATCH", "/app-sessions/{id}")
+async def update_app_session(exchange: Exchange) -> Response:
+    request = await exchange.read(pb.UpdateAppSessionRequest)
+    request.app_session_id = exchange.path_params["id"]
+    updated = await exchange.core.call(request, pb.UpdateAppSessionResponse)
+    # Never 204, which 3GPP allows and several AFs take for a failure.
+    return json_response(exchange.encode(updated.context))
+
+
+@API.route("DELETE", "/app-sessions/{id}", fault=Fault.DELETE_METHOD)
+@API.route("POST", "/app-sessions/{id}/delete")
+async def delete_app_session(exchange: Exchange) -> Response:
+    request = await exchange.read(pb.DeleteAppSessionRequest)
+    request.app_session_id = exchange.path_params["id"]
+    deleted = await exchange.core.call(request, pb.DeleteAppSessionResponse)
+    report = exchange.encode(deleted.context)
+    return json_response(report) if report else no_content()
+
+
+@API.route("PUT", "/app-sessions/{id}" + _SUBSCRIPTION)
+async def put_events_subscription(exchange: Exchange) -> Response:
+    request = await exchange.read(pb.PutEventsSubscriptionRequest)
+    request.app_session_id = exchange.path_params["id"]
+    put = await exchange.core.call(request, pb.PutEventsSubscriptionResponse)
+    # EventsSubscPutData has the members of both (4.2.6.2).
+    document = exchange.encode(put.ev_subsc) | exchange.encode(put.evs_notif)
+    if put.created:
+        location = _uri_of(exchange, request.app_session_id) + _SUBSCRIPTION
+        return json_response(document, 201, location)
+    return json_response(document)
+
+
+@API.route("DELETE", "/app-sessions/{id}" + _SUBSCRIPTION)
+async def delete_events_subscription(exchange: Exchange) -> Response:
+    request = pb.DeleteEventsSubscriptionRequest(app_session_id=exchange.path_params["id"])
+    await exchange.core.call(request, pb.DeleteEventsSubscriptionResponse)
+    return no_content()

@@ -1,0 +1,70 @@
+"""Puts the adapter together and runs it."""
+
+import asyncio
+import logging
+import socket
+from contextlib import aclosing
+
+from prometheus_client import CollectorRegistry
+
+from pcf_common.settings import Settings
+from sbi_adapter.api_root import ApiRoot
+from sbi_adapter.app import sbi_app
+from sbi_adapter.callbacks.sender import Sender
+from sbi_adapter.callbacks.subscriber import Subscriber
+from sbi_adapter.core.calls import Core
+from sbi_adapter.core.channel import open_channel
+from sbi_adapter.exchange import BODY_SECONDS, Shared
+from sbi_adapter.ops import ops_app
+from sbi_adapter.tolerances import Tolerances
+from sbi_adapter.transport.client import Client
+from sbi_adapter.transport.listener import listen, serve_http
+
+log = logging.getLogger(__name__)
+
+# The core's time for a call, beyond the wait for final usage that a delete may add.
+CALL_SECONDS = 6.0
+# Started together with the core, the adapter lets the first connections wait rather than fail.
+_START_SECONDS = 2.0
+
+
+async def serve(settings: Settings, stop: asyncio.Event) -> None:
+    """Runs until `stop` is set, then finishes what is in flight. OSError if a port is in use."""
+    with listen(settings.sbi, "the SBI") as sbi, listen(settings.ops, "probes and metrics") as ops:
+        log.info("serving the SBI on %s, and probes and metrics on %s", settings.sbi, settings.ops)
+        await _serve(settings, stop, sbi, ops)
+
+
+async def _serve(
+    settings: Settings, stop: asyncio.Event, sbi: socket.socket, ops: socket.socket
+) -> None:
+    registry = CollectorRegistry()
+    tolerances = Tolerances(registry, strict=settings.strict)
+    api_root = ApiRoot(settings)
+    call_seconds = CALL_SECONDS + settings.timers.final_usage
+    drained = asyncio.Event()
+    async with (
+        open_channel(settings.grpc) as channel,
+        aclosing(Client()) as client,
+        asyncio.TaskGroup() as tasks,
+    ):
+        core = Core(channel, call_seconds)
+        subscriber = Subscriber(channel, Sender(client, api_root, tolerances))
+        streams = [tasks.create_task(core.run()), tasks.create_task(subscriber.run())]
+        tasks.create_task(serve_http(ops_app(core, registry, stop), ops, drained, CALL_SECONDS))
+        await _first_of(core.connected, stop, seconds=_START_SECONDS)
+
+        app = sbi_app(Shared(core, tolerances, api_root))
+        await serve_http(app, sbi, stop, BODY_SECONDS + call_seconds + 1)
+
+        await subscriber.drain()
+        for stream in streams:
+            stream.cancel()
+        drained.set()
+
+
+async def _first_of(*events: asyncio.Event, seconds: float) -> None:
+    waits = [asyncio.create_task(event.wait()) for event in events]
+    await asyncio.wait(waits, timeout=seconds, return_when=asyncio.FIRST_COMPLETED)
+    for wait in waits:
+        wait.cancel()

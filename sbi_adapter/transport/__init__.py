@@ -1,0 +1,1 @@
+"""HTTP below the APIs: listening, connections, and the client for outbound requests."""

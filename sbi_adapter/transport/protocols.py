@@ -1,0 +1,103 @@
+"""uvicorn's zttp protocols, changed so that a long-lived connection loses no request."""
+
+import asyncio
+from typing import Any
+
+import zttp
+from uvicorn.protocols.http.auto_zttp_impl import AutoZttpProtocol
+from uvicorn.protocols.http.zttp_h2_impl import ZttpH2Protocol
+from uvicorn.protocols.http.zttp_impl import ZttpProtocol
+
+from pcf_common.causes import Cause
+from pcf_common.problems import Problem
+from sbi_adapter.responses import problem_response
+
+# zttp kills a connection at its 4,097th request or 257th reset. The client is asked to move well
+# before, as each of its 128 open streams may yet be followed by another, or be reset.
+MAX_REQUESTS = 3500
+MAX_RESETS = 100
+# How long a connection stays open after GOAWAY, for requests that were already on their way.
+_LINGER_SECONDS = 5.0
+_SHUTDOWN_LINGER_SECONDS = 0.5
+
+
+class Http2Protocol(ZttpH2Protocol):
+    _requests = 0
+    _resets = 0
+    _linger: asyncio.TimerHandle | None = None
+
+    def handle_request(self, event: zttp.Request) -> None:
+        super().handle_request(event)
+        self._requests += 1
+        if self._requests == MAX_REQUESTS:
+            self._leave(_LINGER_SECONDS)
+
+    def handle_rst_stream(self, event: zttp.RstStream) -> None:
+        super().handle_rst_stream(event)
+        self._resets += 1
+        if self._resets == MAX_RESETS:
+            self._leave(_LINGER_SECONDS)
+
+    def shutdown(self) -> None:
+        self._leave(_SHUTDOWN_LINGER_SECONDS)
+
+    def handle_idle(self) -> None:
+        # After GOAWAY, uvicorn would close as soon as no stream is open.
+        if self._linger is None:
+            super().handle_idle()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        if self._linger is not None:
+            self._linger.cancel()
+        super().connection_lost(exc)
+
+    def _leave(self, linger: float) -> None:
+        if self.transport.is_closing():
+            return
+        if self._linger is not None:
+            self._linger.cancel()
+        self._linger = self.loop.call_later(linger, self._stop_lingering)
+        self.go_away()
+
+    def _stop_lingering(self) -> None:
+        self._linger = None
+        self.handle_idle()
+
+
+class Http1Protocol(ZttpProtocol):
+    def data_received(self, data: bytes) -> None:
+        super().data_received(data)
+        # uvicorn would wait for ever for the rest of a request's head.
+        is_idle = self.cycle is None or self.cycle.response_complete
+        if is_idle and self.timeout_keep_alive_task is None and not self.transport.is_closing():
+            self.timeout_keep_alive_task = self.loop.call_later(
+                self.timeout_keep_alive, self.timeout_keep_alive_handler
+            )
+
+    def send_400_response(self, msg: str) -> None:
+        cycle = self.cycle
+        if cycle is not None and not cycle.response_complete:
+            cycle.disconnected = True
+        if cycle is None or not (cycle.response_started and cycle.more_body):
+            problem = Problem(Cause.INVALID_MSG_FORMAT, "the request is not valid HTTP")
+            response = problem_response(problem, {"connection": "close"})
+            self.conn.send_response(response.status_code, response.raw_headers)
+            self.conn.send_data(response.body)
+            self.conn.end_message()
+            self.transport.write(self.conn.data_to_send())
+        self.transport.close()
+
+    def _unsupported_upgrade_warning(self) -> None:
+        """An offer to upgrade, as from `curl --http2`, is declined in silence."""
+
+
+class EitherProtocol(AutoZttpProtocol):
+    """Tells HTTP/2 from HTTP/1.1 as uvicorn does, and hands over to the classes above."""
+
+    def _switch(self, http2: bool, initial_data: bytes = b"") -> None:
+        protocol_class: Any = Http2Protocol if http2 else Http1Protocol
+        protocol = protocol_class(self.config, self.server_state, self.app_state, self.loop)
+        self.transport.set_protocol(protocol)
+        protocol.connection_made(self.transport)
+        if initial_data:
+            protocol.data_received(initial_data)
