@@ -1,0 +1,1 @@
+"""Getting notifications from the outbox to their consumers."""

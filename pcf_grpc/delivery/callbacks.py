@@ -1,0 +1,25 @@
+"""Which consumer a callback URI belongs to."""
+
+import re
+from typing import NamedTuple
+
+from pcf_common.limits import SBI_CONSUMER
+
+_HTTP = re.compile(r"(?i:https?)://([^/?#\s]+)[!-~]*")
+_GRPC = re.compile(r"grpc://([A-Za-z0-9._-]{1,128})(?:/[!-~]*)?")
+
+
+class Route(NamedTuple):
+    # The name that its stream subscribed under.
+    consumer: str
+    # The peer at the far end, whose slowness must hold up no other.
+    peer: str
+
+
+def route_of(callback_uri: str) -> Route | None:
+    """None for the empty strings, bare paths and free text that some clients send."""
+    if match := _HTTP.fullmatch(callback_uri):
+        return Route(SBI_CONSUMER, match[1])
+    if (match := _GRPC.fullmatch(callback_uri)) and match[1] != SBI_CONSUMER:
+        return Route(match[1], f"grpc://{match[1]}")
+    return None

@@ -1,0 +1,91 @@
+"""The open notification streams, and the answers awaited on them."""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from pcf.v1.notification_pb2 import OUTCOME_RETRY, Notification, NotificationAnswer
+from pcf_grpc.rpc.batcher import Batcher
+
+
+class Stream:
+    """One consumer's subscription."""
+
+    def __init__(self) -> None:
+        self.outgoing: Batcher[Notification] = Batcher()
+        self._awaited: dict[str, asyncio.Future[NotificationAnswer]] = {}
+
+    async def exchange(self, notification: Notification, seconds: float) -> NotificationAnswer:
+        answer = self._awaited[notification.id] = asyncio.get_running_loop().create_future()
+        attempt = Notification()
+        attempt.CopyFrom(notification)
+        attempt.deadline.FromMilliseconds(int((time.time() + seconds) * 1000))
+        self.outgoing.put(attempt)
+        try:
+            async with asyncio.timeout(seconds):
+                return await answer
+        except TimeoutError:
+            self.outgoing.discard(attempt)
+            return _retry(f"no answer within {seconds:g} s")
+        finally:
+            self._awaited.pop(notification.id, None)
+
+    def take_answer(self, answer: NotificationAnswer) -> None:
+        awaited = self._awaited.get(answer.notification_id)
+        if awaited is not None and not awaited.done():
+            awaited.set_result(answer)
+
+    def close(self) -> None:
+        self.outgoing.close()
+        for awaited in self._awaited.values():
+            if not awaited.done():
+                awaited.set_result(_retry("the consumer's stream ended"))
+
+
+class Consumers:
+    def __init__(self) -> None:
+        self._streams: dict[str, deque[Stream]] = {}
+        self._someone_subscribed = asyncio.Event()
+
+    @contextmanager
+    def subscribe(self, name: str) -> Iterator[Stream]:
+        stream = Stream()
+        self._streams.setdefault(name, deque()).append(stream)
+        self._someone_subscribed.set()
+        self._someone_subscribed = asyncio.Event()
+        try:
+            yield stream
+        finally:
+            self._streams[name].remove(stream)
+            if not self._streams[name]:
+                del self._streams[name]
+            stream.close()
+
+    def is_subscribed(self, name: str) -> bool:
+        return name in self._streams
+
+    async def send(
+        self, name: str, notification: Notification, seconds: float
+    ) -> NotificationAnswer:
+        """Makes one try. Waits `seconds` at most for a stream, and as long for the answer."""
+        if name not in self._streams:
+            try:
+                async with asyncio.timeout(seconds):
+                    while name not in self._streams:
+                        await self._someone_subscribed.wait()
+            except TimeoutError:
+                return _retry(f"no stream has subscribed as {name!r}")
+        streams = self._streams[name]
+        streams.rotate()
+        return await streams[0].exchange(notification, seconds)
+
+    def close(self) -> None:
+        for streams in self._streams.values():
+            for stream in streams:
+                stream.close()
+
+
+def _retry(detail: str) -> NotificationAnswer:
+    return NotificationAnswer(outcome=OUTCOME_RETRY, detail=detail)

@@ -1,0 +1,1 @@
+"""Records: loading one, changing it, and committing it with its outgoing messages."""

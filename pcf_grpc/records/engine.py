@@ -1,0 +1,141 @@
+"""The one way in which state changes: load a record, change it, commit it, then deliver."""
+
+import random
+import time
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+from pcf.store.v1.record_pb2 import Outgoing, StoredRecord
+from pcf.v1.notification_pb2 import Notification, NotificationAnswer
+from pcf_common.settings.model import Timers
+from pcf_grpc.concurrency import KeyedLimit
+from pcf_grpc.policy import Policy
+from pcf_grpc.records.transaction import R, RecordKind, Transaction, deliverable
+from pcf_grpc.store import Change, Conflict, Pending, Row, Store, StoreError
+
+T = TypeVar("T")
+
+_MAX_CONFLICTS = 20
+
+
+class Records:
+    def __init__(
+        self,
+        store: Store,
+        kinds: Iterable[RecordKind[Any]],
+        policy: Policy,
+        timers: Timers,
+        clock: Callable[[], float] = time.time,
+    ) -> None:
+        self.store = store
+        self.kinds = {kind.name: kind for kind in kinds}
+        self.policy = policy
+        self.timers = timers
+        self.clock = clock
+        # Each is called after a commit: with a notification that became ready, and with the record.
+        self.on_deliverable: list[Callable[[str, Outgoing], None]] = []
+        self.on_commit: list[Callable[[Transaction[Any]], None]] = []
+        self._locks = KeyedLimit(1)
+
+    async def read(self, kind: RecordKind[R], key: str) -> Transaction[R]:
+        """The record as committed, empty if there is none. Changes to it go nowhere."""
+        return self.view(kind, key, await self.store.load(key))
+
+    async def transact(
+        self,
+        kind: RecordKind[R],
+        key: str,
+        change: Callable[[Transaction[R]], T],
+        *,
+        rewrite: bool = False,
+    ) -> T:
+        """Returns what `change` returns, once the record is durable.
+
+        `change` runs again if another process wrote the record first. A record that it leaves as
+        it was is not written, unless `rewrite` is set.
+        """
+        async with self._locks.hold(key):
+            for _ in range(_MAX_CONFLICTS):
+                row = await self.store.load(key)
+                transaction = self.view(kind, key, row)
+                ready_before = set(deliverable(transaction.stored))
+                result = change(transaction)
+                try:
+                    await self._commit(kind, transaction, row, ready_before, rewrite)
+                except Conflict:
+                    continue
+                return result
+        raise StoreError("the record is being changed too often")
+
+    async def refresh(self, key: str) -> None:
+        """Brings a record of any kind in line with the present time and policy."""
+        kind = self.kind_of(key)
+        await self.transact(kind, key, kind.refresh, rewrite=True)
+
+    async def outgoing(self, key: str, notification_id: str) -> Outgoing | None:
+        """A notification that is ready for delivery; None if it was answered or withdrawn."""
+        row = await self.store.load(key)
+        return deliverable(StoredRecord.FromString(row.data)).get(notification_id) if row else None
+
+    async def answered(
+        self, key: str, notification: Notification, answer: NotificationAnswer
+    ) -> None:
+        kind = self.kind_of(key)
+
+        def take_answer(transaction: Transaction[Any]) -> None:
+            if transaction.discard(notification.id) and kind.answered is not None:
+                kind.answered(transaction, notification, answer)
+
+        await self.transact(kind, key, take_answer)
+
+    def kind_of(self, key: str) -> RecordKind[Any]:
+        return self.kinds[key.partition(":")[0]]
+
+    def view(self, kind: RecordKind[R], key: str, row: Row | None) -> Transaction[R]:
+        stored = StoredRecord.FromString(row.data) if row else StoredRecord()
+        record = kind.message.FromString(stored.body)
+        return Transaction(key, record, stored, self.clock(), self.policy, self.timers)
+
+    async def _commit(
+        self,
+        kind: RecordKind[R],
+        transaction: Transaction[R],
+        row: Row | None,
+        ready_before: set[str],
+        rewrite: bool,
+    ) -> None:
+        key, record, stored = transaction.key, transaction.record, transaction.stored
+        old_lookups = set(stored.lookups)
+        lookups: set[str] = set()
+        data = wake_at = None
+        if stored.outbox or not kind.is_empty(record):
+            lookups = set(kind.lookups(record))
+            if lookups != old_lookups:
+                stored.lookups[:] = sorted(lookups)
+            stored.body = record.SerializeToString(deterministic=True)
+            data = stored.SerializeToString(deterministic=True)
+            wake_at = kind.wake_at(transaction)
+        if data == (row.data if row else None) and not (rewrite and row):
+            return
+
+        ready = deliverable(stored)
+        newly_ready = [outgoing for id_, outgoing in ready.items() if id_ not in ready_before]
+        await self.store.commit(
+            Change(
+                key=key,
+                old_version=row.version if row else None,
+                # Random, so that a record that was deleted and made anew never looks unchanged.
+                new_version=random.getrandbits(63),
+                data=data,
+                wake_at=wake_at,
+                added_lookups=lookups - old_lookups,
+                dropped_lookups=old_lookups - lookups,
+                added_pending=[Pending(o.notification.id, key, o.queued_at) for o in newly_ready],
+                dropped_pending=ready_before - ready.keys(),
+            )
+        )
+        for outgoing in newly_ready:
+            for deliver in self.on_deliverable:
+                deliver(key, outgoing)
+        for observe in self.on_commit:
+            observe(transaction)

@@ -1,0 +1,71 @@
+"""Serves operations over the batch stream."""
+
+import asyncio
+from collections.abc import AsyncIterator
+
+from pcf.v1.batch_pb2 import Call, CallResult, ExchangeRequest, ExchangeResponse
+from pcf.v1.batch_pb2_grpc import BatchServiceServicer
+from pcf_common.causes import Cause
+from pcf_common.problems import Problem
+from pcf_grpc.concurrency import Tasks
+from pcf_grpc.rpc.batcher import Batcher
+from pcf_grpc.rpc.operations import Operation
+from pcf_grpc.rpc.unary import Context
+
+# A stream with this many calls unanswered is not read until some are.
+MAX_OPEN_CALLS = 4096
+
+
+class BatchService(BatchServiceServicer):
+    def __init__(self, operations: list[Operation]) -> None:
+        self._operations = {operation.path: operation for operation in operations}
+        self._closing = asyncio.Event()
+
+    async def Exchange(
+        self, request_iterator: AsyncIterator[ExchangeRequest], context: Context
+    ) -> AsyncIterator[ExchangeResponse]:
+        results: Batcher[CallResult] = Batcher()
+        room = asyncio.Semaphore(MAX_OPEN_CALLS)
+        # Calls outlive a broken stream, so that no commit is stopped half-way.
+        calls, helpers = Tasks(), Tasks()
+
+        async def read() -> None:
+            async for batch in request_iterator:
+                for call in batch.calls:
+                    await room.acquire()
+                    calls.start(self._answer(call, results))
+            await finish()
+
+        async def finish_on_close() -> None:
+            await self._closing.wait()
+            await finish()
+
+        async def finish() -> None:
+            await calls.wait()
+            results.close()
+
+        await context.send_initial_metadata(())
+        helpers.start(read())
+        helpers.start(finish_on_close())
+        try:
+            async for batch in results:
+                yield ExchangeResponse(results=batch)
+                for _ in batch:
+                    room.release()
+        finally:
+            await helpers.cancel()
+
+    def close(self) -> None:
+        """Refuses new calls, and ends each stream once its open calls are answered."""
+        self._closing.set()
+
+    async def _answer(self, call: Call, results: Batcher[CallResult]) -> None:
+        try:
+            if self._closing.is_set():
+                raise Problem(Cause.SERVICE_UNAVAILABLE, "the core is stopping", retry_after=1)
+            operation = self._operations.get(call.method)
+            if operation is None:
+                raise Problem(Cause.NOT_IMPLEMENTED, f"there is no unary RPC {call.method!r}")
+            results.put(CallResult(id=call.id, response=await operation.call(call.request)))
+        except Problem as problem:
+            results.put(CallResult(id=call.id, status=problem.to_status().SerializeToString()))

@@ -1,0 +1,83 @@
+"""The unary RPCs, and the path that every call takes to its handler."""
+
+import logging
+import re
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
+
+from google.protobuf import message_factory
+from google.protobuf.descriptor import ServiceDescriptor
+from google.protobuf.message import DecodeError, Message
+
+from pcf_common.causes import Cause
+from pcf_common.limits import MAX_REQUEST_BYTES
+from pcf_common.problems import Problem
+from pcf_grpc.rpc.validation import validate
+from pcf_grpc.store import StoreError
+
+log = logging.getLogger(__name__)
+
+
+class Service(Protocol):
+    """Has a coroutine method for each unary RPC: `create_sm_policy` for CreateSmPolicy.
+
+    It takes the request, which has been validated, and returns the response or raises a Problem.
+    """
+
+    DESCRIPTOR: ClassVar[ServiceDescriptor]
+
+
+@dataclass(frozen=True, slots=True)
+class Operation:
+    service: str
+    name: str
+    request_type: type[Message]
+    handler: Callable[[Any], Awaitable[Message]]
+
+    @property
+    def path(self) -> str:
+        return f"/{self.service}/{self.name}"
+
+    async def call(self, request: bytes) -> bytes:
+        """The serialized response. Whatever goes wrong is raised as a Problem."""
+        try:
+            response = await self.handler(self._parse(request))
+        except Problem as problem:
+            closest = f" ({problem.private})" if problem.private else ""
+            log.info("%s refused: %s%s", self.name, problem, closest)
+            raise
+        except StoreError as error:
+            log.error("%s failed: the database is unavailable: %s", self.name, error)
+            raise Problem(
+                Cause.SERVICE_UNAVAILABLE, "the database is unavailable", retry_after=1
+            ) from error
+        except Exception as error:
+            log.exception("%s failed", self.name)
+            raise Problem(Cause.SYSTEM_FAILURE, "the PCF failed; its log says why") from error
+        return response.SerializeToString()
+
+    def _parse(self, data: bytes) -> Message:
+        if len(data) > MAX_REQUEST_BYTES:
+            raise Problem(Cause.PAYLOAD_TOO_LARGE, f"the limit is {MAX_REQUEST_BYTES} octets")
+        try:
+            request = self.request_type.FromString(data)
+        except DecodeError:
+            name = self.request_type.DESCRIPTOR.name
+            raise Problem(Cause.INVALID_MSG_FORMAT, f"the request is not a {name}") from None
+        request.DiscardUnknownFields()
+        validate(request)
+        return request
+
+
+def operations_of(service: Service) -> list[Operation]:
+    return [
+        Operation(
+            service.DESCRIPTOR.full_name,
+            method.name,
+            message_factory.GetMessageClass(method.input_type),
+            getattr(service, re.sub("(?<!^)(?=[A-Z])", "_", method.name).lower()),
+        )
+        for method in service.DESCRIPTOR.methods
+        if not method.client_streaming and not method.server_streaming
+    ]
