@@ -34,17 +34,22 @@ def load_settings(
 
 def _merged(given: list[Given]) -> dict[str, Any]:
     tree: dict[str, Any] = {}
-    for key, value, _ in given:
+    for key, value, source in given:
+        if isinstance(value, str) and not value.isprintable():
+            raise SettingsError(f"{source}: must be one line of printable text")
         # A name with no value keeps the default, so all lines of a section can be commented out.
         if value is None and key[-1] in _names_beside(key):
             continue
-        section = tree
-        for name in key[:-1]:
-            if not isinstance(section.get(name), dict):
-                section[name] = {}
-            section = section[name]
-        section[key[-1]] = value
+        for name in reversed(key[1:]):
+            value = {name: value}
+        tree = _laid_over(tree, {key[0]: value})
     return tree
+
+
+def _laid_over(below: object, above: Any) -> Any:
+    if not (isinstance(below, dict) and isinstance(above, dict)):
+        return above
+    return below | {name: _laid_over(below.get(name), value) for name, value in above.items()}
 
 
 def _names_beside(key: tuple[str, ...]) -> list[str]:

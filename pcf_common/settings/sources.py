@@ -66,7 +66,7 @@ def _variable_value(text: str) -> object:
 
 def from_file(path: Path) -> list[Given]:
     try:
-        text = read_text(path, MAX_CONFIG_BYTES)
+        text = _without_unseen_blanks(read_text(path, MAX_CONFIG_BYTES))
         _check_size(text, path)
         root = yaml.compose(text, yaml.SafeLoader)
     except TextFileError as error:
@@ -85,6 +85,11 @@ def from_file(path: Path) -> list[Given]:
     if not isinstance(root, yaml.MappingNode):
         raise SettingsError(f"{_place(path, root)}: expected settings, as lines of `name: value`")
     return list(_flattened(root, (), path))
+
+
+def _without_unseen_blanks(text: str) -> str:
+    """YAML trips on a tab at a line's end, and on the no-break spaces of text from a web page."""
+    return "\n".join(line.rstrip() for line in text.replace("\xa0", " ").split("\n"))
 
 
 def _check_size(text: str, path: Path) -> None:
@@ -116,6 +121,8 @@ def _members(node: yaml.MappingNode, path: Path) -> Iterator[tuple[str, str, yam
             raise SettingsError(f"{_place(path, key)}: expected the name of a setting")
         if key.value in seen:
             raise SettingsError(f"{_place(path, key)}: {key.value} is set twice")
+        if _runs_on(value):
+            raise SettingsError(f"{_place(path, key)}: {key.value}: the value runs on below")
         seen.add(key.value)
         yield key.value, _place(path, key), value
 
@@ -127,6 +134,12 @@ def _plain(node: yaml.Node, path: Path) -> object:
     if isinstance(node, yaml.SequenceNode):
         return [_plain(item, path) for item in node.value]
     return None if _is_null(node) else node.value.strip()
+
+
+def _runs_on(node: yaml.Node) -> bool:
+    """YAML would join a stray indented line to the unquoted value above it."""
+    unquoted = isinstance(node, yaml.ScalarNode) and not node.style
+    return unquoted and node.start_mark.line != node.end_mark.line
 
 
 def _is_null(node: yaml.Node) -> bool:
