@@ -1,0 +1,88 @@
+"""A policy that has been read and checked, ready to decide."""
+
+from collections.abc import Mapping
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from pcf_common.text_files import TextFileError, read_text
+from pcf_grpc.policy.definitions import Definitions
+from pcf_grpc.policy.document import Document
+from pcf_grpc.policy.errors import Mistake, PolicyError
+from pcf_grpc.policy.facts import MediaFacts, SessionFacts
+from pcf_grpc.policy.media import MediaSection
+from pcf_grpc.policy.model import read_model
+from pcf_grpc.policy.rules import Layer
+from pcf_grpc.policy.session import SessionSection
+from pcf_grpc.policy.source import MAX_FILE_BYTES, Source
+from pcf_grpc.policy.terms import MediaTerms, SessionTerms, Sponsor, TransferPolicy
+from pcf_grpc.policy.trace import Trace
+
+_ANY_SPONSOR = Sponsor(allow_roaming=True)
+
+
+class Policy:
+    """Its methods do no I/O and read no clock. The terms that they return are shared: read only."""
+
+    def __init__(self, source: Source) -> None:
+        self.text = source.text
+        self.name = source.name
+        self.document = document = read_model(Document, source)
+        self.definitions = definitions = Definitions(document, source)
+        self._session = SessionSection(document.session_rules, self._plans(), definitions)
+        self._media = MediaSection(document.media_rules, self._plans("media"), definitions)
+        source.raise_mistakes()
+
+    def _plans(self, key: str = "") -> Mapping[str, Layer[Any]]:
+        """The settings under `key` of each plan and, named "", of `defaults`."""
+        layers = {}
+        for name, plan in {"": self.document.defaults, **self.document.plans}.items():
+            if settings := getattr(plan, key, None) if key else plan:
+                label, path = (
+                    (f"plan {name!r}", ("plans", name)) if name else ("defaults", ("defaults",))
+                )
+                layers[name] = Layer(settings, label, (*path, key) if key else path)
+        return layers
+
+    def session(self, facts: SessionFacts, trace: Trace | None = None) -> SessionTerms:
+        return self._session.terms(facts, trace)
+
+    def media(self, facts: MediaFacts, trace: Trace | None = None) -> MediaTerms:
+        return self._media.terms(facts, trace)
+
+    def sponsor(self, spon_id: str, asp_id: str) -> Sponsor | None:
+        """None if that sponsor may not pay for that provider."""
+        if self.document.sponsors is None:
+            return _ANY_SPONSOR
+        entry = self.document.sponsors.get(spon_id.lower())
+        return entry.terms(asp_id) if entry else None
+
+    def transfer_policy(self, bdt_ref_id: str) -> TransferPolicy | None:
+        entry = self.document.transfer_policies.get(bdt_ref_id.lower())
+        return entry.terms() if entry else None
+
+
+def parse_policy(text: str, name: str = "policy") -> Policy:
+    """Raises PolicyError, whose messages call the text `name`."""
+    return Policy(Source(text, name))
+
+
+def read_file(path: str | Path, max_bytes: int = MAX_FILE_BYTES) -> str:
+    """The text of one of the operator's files. Raises PolicyError."""
+    try:
+        return read_text(path, max_bytes)
+    except TextFileError as error:
+        raise PolicyError(str(path), [Mistake(error.line or 1, 1, error.reason)]) from None
+
+
+def load_policy(path: str | Path) -> Policy:
+    """Raises PolicyError, also if the file cannot be read."""
+    return parse_policy(read_file(path), str(path))
+
+
+@cache
+def starter_policy() -> Policy:
+    """The policy of a PCF that has been given none."""
+    text = files("pcf_grpc.policy").joinpath("starter.yaml").read_text("utf-8")
+    return parse_policy(text, "starter policy")

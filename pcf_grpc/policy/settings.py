@@ -1,0 +1,95 @@
+"""What rules and plans set."""
+
+from collections.abc import Container, Iterator, Mapping
+from typing import Any, Self
+
+from pydantic import model_validator
+
+from pcf_grpc.policy.definitions import Definitions
+from pcf_grpc.policy.model import Model, Text
+from pcf_grpc.policy.source import show
+from pcf_grpc.policy.terms import Denial, Rates
+from pcf_grpc.policy.values import Flag, Seconds, lower_rates, show_rates
+
+
+class Settings(Model):
+    """A field's default is the built-in one. Of a field that is a dict, each entry is a setting."""
+
+    def entries(self, section: type["Settings"]) -> Iterator[tuple[str, Any]]:
+        """What is set here, of the settings of `section`; a plan holds those of several."""
+        for name, value in self.given().items():
+            if name not in section.model_fields:
+                continue
+            if isinstance(value, dict):
+                yield from ((f"{name}.{entry}", item) for entry, item in value.items())
+            else:
+                yield name, value
+
+    @classmethod
+    def of_entries(cls, entries: Mapping[str, Any]) -> Self:
+        values: dict[str, Any] = {}
+        for name, value in entries.items():
+            field, dot, entry = name.partition(".")
+            if dot:
+                values.setdefault(field, {})[entry] = value
+            else:
+                values[name] = value
+        return cls.model_construct(**values)
+
+    @classmethod
+    def built_in(cls, name: str) -> Any:
+        field = cls.model_fields.get(name)
+        return field and field.default
+
+    def restrictions(
+        self, settled: Container[str], definitions: Definitions
+    ) -> Iterator[tuple[str, Any]]:
+        """What still holds of a rule whose condition has failed: its refusals and its ceilings.
+
+        `settled` are the settings that an earlier rule has set.
+        """
+        for name, value in self.given().items():
+            refusal = name.startswith("allow") and value is False
+            ceiling = name.startswith("max_") and isinstance(value, Rates | int)
+            if (refusal or ceiling) and name not in settled:
+                yield name, value
+
+    def describe(self, name: str) -> str | None:
+        """A setting for `explain`, where its text in the file would not do."""
+        field, dot, entry = name.partition(".")
+        value = getattr(self, field)[entry] if dot else getattr(self, name)
+        if isinstance(value, Rates):
+            return show_rates(value)
+        return show(value) if isinstance(value, bool) else None
+
+
+def tighter(restriction: Any, otherwise: Any) -> Any:
+    if otherwise is None or isinstance(restriction, bool):
+        return restriction
+    if isinstance(restriction, Rates):
+        return lower_rates(restriction, otherwise)
+    return min(restriction, otherwise)
+
+
+class Admission(Settings):
+    """The settings of a section that can refuse a request."""
+
+    allow: Flag = True
+    """False refuses the request."""
+    reason: Text = ""
+    """With allow: false, what the caller is told."""
+    retry_after: Seconds | None = None
+    """With allow: false, makes the refusal temporary."""
+
+    @model_validator(mode="after")
+    def _check_refusal(self) -> Self:
+        if self.allow and (self.reason or self.retry_after):
+            raise ValueError("reason and retry_after explain a refusal; add allow: false")
+        return self
+
+    def entries(self, section: type[Settings]) -> Iterator[tuple[str, Any]]:
+        # These two go with the `allow` that they stand beside.
+        return (e for e in super().entries(section) if e[0] not in ("reason", "retry_after"))
+
+    def denial(self, default_reason: str, user_unknown: bool = False) -> Denial:
+        return Denial(self.reason or default_reason, self.retry_after, user_unknown)

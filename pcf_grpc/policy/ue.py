@@ -1,0 +1,142 @@
+"""The facts and match keys of a subscriber and their access, for every section that has a UE."""
+
+from collections.abc import Iterable
+from typing import Annotated, Protocol
+
+from pcf.store.v1.subscriber_pb2 import Subscriber
+from pcf.v1.common_pb2 import AccessType, PlmnIdNid, RatType
+from pcf.v1.location_pb2 import UserLocation
+from pcf_grpc.policy.areas import AreaName
+from pcf_grpc.policy.definitions import Definitions
+from pcf_grpc.policy.identifiers import Plmn, Supis, plmn_text
+from pcf_grpc.policy.matching import Match, On, View, fact, watched_fact
+from pcf_grpc.policy.model import Name, OneOrMany
+from pcf_grpc.policy.subscribers import PlanName
+from pcf_grpc.policy.values import Flag, enum_word, enum_words, keyword
+
+_ACCESS_TYPES = {n: word.removesuffix("_access") for n, word in enum_words(AccessType).items()}
+_RAT_TYPES = enum_words(RatType)
+_NON_3GPP_RATS = ("wlan", "virtual", "wireline", "trusted")
+
+Access = Annotated[
+    str,
+    keyword(
+        {"3gpp": "3gpp", "non_3gpp": "non_3gpp"},
+        **{"3gpp_access": "3gpp", "non_3gpp_access": "non_3gpp"},
+    ),
+]
+Rat = Annotated[str, enum_word(RatType)]
+
+
+class UeContext(Protocol):
+    """What a peer says of a UE. A PDU session's context has these fields."""
+
+    @property
+    def supi(self) -> str: ...
+    @property
+    def gpsi(self) -> str: ...
+    @property
+    def pei(self) -> str: ...
+    @property
+    def inter_grp_ids(self) -> Iterable[str]: ...
+    @property
+    def access_type(self) -> AccessType.ValueType: ...
+    @property
+    def rat_type(self) -> RatType.ValueType: ...
+    @property
+    def serving_network(self) -> PlmnIdNid: ...
+    @property
+    def user_location_info(self) -> UserLocation: ...
+
+
+class UeView(View):
+    def __init__(
+        self, definitions: Definitions, subscriber: Subscriber, ue: UeContext, now: float
+    ) -> None:
+        self.definitions = definitions
+        self.now = now
+        self.subscriber = subscriber
+        self._ue = ue
+        self._supi = ue.supi.lower()
+        self._entry = entry = definitions.directory.find(self._supi)
+        self.plan_name = entry.plan if entry else ""
+
+    @fact
+    def supi(self) -> str:
+        return self._supi
+
+    @fact
+    def gpsi(self) -> str:
+        return self._ue.gpsi.lower()
+
+    @fact
+    def pei(self) -> str:
+        return self._ue.pei.lower()
+
+    @fact
+    def known(self) -> bool:
+        return self._entry is not None
+
+    @fact
+    def plan(self) -> str:
+        return self.plan_name
+
+    @fact
+    def groups(self) -> list[str]:
+        own = self._entry.groups if self._entry else ()
+        return [*own, *map(str.lower, self._ue.inter_grp_ids)]
+
+    @fact
+    def categories(self) -> list[str]:
+        return list(self._entry.categories if self._entry else ())
+
+    @watched_fact
+    def plmn(self) -> str:
+        return plmn_text(self._ue.serving_network)
+
+    @watched_fact
+    def roaming(self) -> bool:
+        network, definitions = self._ue.serving_network, self.definitions
+        if not network.mcc or self._supi.startswith(f"imsi-{network.mcc}{network.mnc}"):
+            return False
+        at_home = plmn_text(network) in definitions.home_plmns
+        if self._supi.startswith("imsi-"):
+            return not (at_home and self._supi.startswith(definitions.home_imsi_prefixes))
+        return bool(definitions.home_plmns) and not at_home
+
+    @watched_fact
+    def access(self) -> str:
+        return _ACCESS_TYPES.get(self._ue.access_type, "")
+
+    @watched_fact
+    def rat(self) -> str:
+        return _RAT_TYPES.get(self._ue.rat_type, "")
+
+    @watched_fact
+    def areas(self) -> list[str]:
+        return self.definitions.areas.holding(self._ue.user_location_info)
+
+
+class UeMatch(Match):
+    supi: OneOrMany[Supis] = ()
+    """A SUPI, a range FIRST..LAST, or a prefix that ends in *."""
+    known: Flag | None = None
+    """Whether the subscriber is listed in the file or stored."""
+    plan: OneOrMany[PlanName] = ()
+    group: Annotated[OneOrMany[Name], On("groups")] = ()
+    """One of the subscriber's groups, or an internal group id that the peer gave."""
+    category: Annotated[OneOrMany[Name], On("categories")] = ()
+    plmn: OneOrMany[Plmn] = ()
+    """The serving network, such as 001-01."""
+    roaming: Flag | None = None
+    access: OneOrMany[Access] = ()
+    rat: OneOrMany[Rat] = ()
+    area: Annotated[OneOrMany[AreaName], On("areas")] = ()
+
+    def contradiction(self, definitions: Definitions) -> str | None:
+        if self.known is False and (self.plan or self.category):
+            return "a subscriber who is not known has no plan or category; remove one key"
+        accesses = {"non_3gpp" if rat.startswith(_NON_3GPP_RATS) else "3gpp" for rat in self.rat}
+        if self.access and self.rat and accesses.isdisjoint(self.access):
+            return f"{self.rat[0]} is not a RAT of {self.access[0]} access; remove one key"
+        return None
