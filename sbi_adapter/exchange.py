@@ -79,15 +79,16 @@ class Exchange:
         return encode(message, self.api_root)
 
     async def _receive(self) -> bytes:
+        declared = self.headers.get("content-length", "")
+        if declared.isdecimal() and len(declared) <= 20:
+            _check_size(int(declared))
         chunks, size = [], 0
         try:
             async with asyncio.timeout(BODY_SECONDS):
                 async for chunk in self._request.stream():
                     chunks.append(chunk)
                     size += len(chunk)
-                    if size > MAX_REQUEST_BYTES:
-                        detail = f"the body is over {MAX_REQUEST_BYTES} bytes"
-                        raise Problem(Cause.PAYLOAD_TOO_LARGE, detail)
+                    _check_size(size)
         except TimeoutError:
             detail = f"the body did not arrive within {BODY_SECONDS:g} s"
             raise Problem(Cause.UNSPECIFIED_MSG_FAILURE, detail) from None
@@ -103,6 +104,11 @@ class Exchange:
             return
         problem = Problem(Cause.UNSUPPORTED_MEDIA_TYPE, f"Content-Type must be {wanted}")
         raise HttpProblem(problem, {"accept-patch" if patch else "accept": wanted})
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_REQUEST_BYTES:
+        raise Problem(Cause.PAYLOAD_TOO_LARGE, f"the body is over {MAX_REQUEST_BYTES} bytes")
 
 
 @cache

@@ -62,6 +62,9 @@ class Subscriber:
                 task.cancel()
             stream.cancel()
             self._stream_ended.set()
+        if self._draining:
+            # The end was asked for: wait to be cancelled rather than subscribe again.
+            await asyncio.Future()
 
     async def _write(
         self, stream: "grpc.aio.StreamStreamCall[pb.SubscribeRequest, pb.SubscribeResponse]"

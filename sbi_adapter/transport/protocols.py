@@ -11,25 +11,50 @@ from uvicorn.protocols.http.zttp_impl import ZttpProtocol
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from sbi_adapter.responses import problem_response
+from sbi_adapter.transport.renewal import (
+    DROP_HEADER_TABLE,
+    ClientFrames,
+    OpenStream,
+    credit_owed,
+    successor,
+)
 
-# zttp kills a connection at its 4,097th request or 257th reset. The client is asked to move well
-# before, as each of its 128 open streams may yet be followed by another, or be reset.
+# zttp kills a connection at its 4,097th request or 257th reset. Its parser is renewed long before.
+# A client that does not allow that, or resets too much, is asked to move to a new connection while
+# there is still room for each of its 128 open streams to be followed by another, or be reset.
+RENEWAL_REQUESTS = 2000
 MAX_REQUESTS = 3500
 MAX_RESETS = 100
+# Each renewal widens the client's flow-control window, which must stay below 2^31.
+_MAX_RENEWALS = 30_000
 # How long a connection stays open after GOAWAY, for requests that were already on their way.
 _LINGER_SECONDS = 5.0
 _SHUTDOWN_LINGER_SECONDS = 0.5
 
 
 class Http2Protocol(ZttpH2Protocol):
-    _requests = 0
-    _resets = 0
-    _linger: asyncio.TimerHandle | None = None
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._frames = ClientFrames()
+        self._renewals = 0
+        # Since the last renewal.
+        self._requests = 0
+        self._resets = 0
+        self._linger: asyncio.TimerHandle | None = None
+
+    def data_received(self, data: bytes) -> None:
+        if frames := self._frames.whole(data):
+            super().data_received(frames)
+            if self._requests >= RENEWAL_REQUESTS and self._can_renew():
+                self._renew()
 
     def handle_request(self, event: zttp.Request) -> None:
         super().handle_request(event)
         self._requests += 1
-        if self._requests == MAX_REQUESTS:
+        if self._requests == RENEWAL_REQUESTS and not self._renewals:
+            self.flush()
+            self.transport.write(DROP_HEADER_TABLE)
+        elif self._requests == MAX_REQUESTS:
             self._leave(_LINGER_SECONDS)
 
     def handle_rst_stream(self, event: zttp.RstStream) -> None:
@@ -50,6 +75,27 @@ class Http2Protocol(ZttpH2Protocol):
         if self._linger is not None:
             self._linger.cancel()
         super().connection_lost(exc)
+
+    def _can_renew(self) -> bool:
+        return (
+            self._frames.allow_renewal
+            and self._renewals < _MAX_RENEWALS
+            and not (self.draining or self.transport.is_closing() or self.conn.has_pending_send())
+            and not any(cycle.response_started for cycle in self.cycles.values())
+            and 1 not in self.cycles
+        )
+
+    def _renew(self) -> None:
+        streams = [
+            OpenStream(stream_id, cycle.scope["method"], cycle.more_body)
+            for stream_id, cycle in self.cycles.items()
+        ]
+        self.conn = successor(self.conn, self._frames, streams)
+        for stream_id, cycle in self.cycles.items():
+            cycle.conn, cycle.stream = self.conn, self.conn.stream(stream_id)
+        self.transport.write(credit_owed(streams))
+        self._renewals += 1
+        self._requests = self._resets = 0
 
     def _leave(self, linger: float) -> None:
         if self.transport.is_closing():
