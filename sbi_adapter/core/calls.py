@@ -3,7 +3,7 @@
 import asyncio
 from functools import cache
 from itertools import count
-from typing import NoReturn, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 import grpc
 from google.protobuf.descriptor import Descriptor
@@ -29,7 +29,8 @@ class Core:
     def __init__(self, channel: grpc.aio.Channel, time_limit: float) -> None:
         self.connected = asyncio.Event()
         self._channel = channel
-        self._health = health_pb2_grpc.HealthStub(channel)
+        # The published type stubs leave out its methods.
+        self._health: Any = health_pb2_grpc.HealthStub(channel)
         self._time_limit = time_limit
         self._ids = count(1)
         self._backlog = Backlog[Call]()

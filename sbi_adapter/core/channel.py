@@ -24,6 +24,10 @@ def open_channel(address: Address) -> grpc.aio.Channel:
         "grpc.max_reconnect_backoff_ms": 500,
         "grpc.dns_min_time_between_resolutions_ms": 1000,
         "grpc.max_receive_message_length": MAX_MESSAGE_BYTES,
+        # Finds a core that has vanished without closing the connection.
+        "grpc.keepalive_time_ms": 10_000,
+        "grpc.keepalive_timeout_ms": 10_000,
+        "grpc.http2.max_pings_without_data": 0,
         # Or another channel's longer back-off would be shared.
         "grpc.use_local_subchannel_pool": 1,
     }

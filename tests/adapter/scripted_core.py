@@ -36,7 +36,9 @@ class ScriptedCore:
     def start(self):
         self._notifications = queue.SimpleQueue()
         self.health = health.HealthServicer()
-        self._server = grpc.server(ThreadPoolExecutor(8))
+        self._server = grpc.server(
+            ThreadPoolExecutor(8), options=[("grpc.http2.max_ping_strikes", 0)]
+        )
         batch_pb2_grpc.add_BatchServiceServicer_to_server(self, self._server)
         notification_pb2_grpc.add_NotificationServiceServicer_to_server(self, self._server)
         health_pb2_grpc.add_HealthServicer_to_server(self.health, self._server)
