@@ -4,7 +4,7 @@ import logging
 import re
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol
+from typing import Any, Protocol
 
 from google.protobuf import message_factory
 from google.protobuf.descriptor import ServiceDescriptor
@@ -25,7 +25,7 @@ class Service(Protocol):
     It takes the request, which has been validated, and returns the response or raises a Problem.
     """
 
-    DESCRIPTOR: ClassVar[ServiceDescriptor]
+    DESCRIPTOR: ServiceDescriptor
 
 
 @dataclass(frozen=True, slots=True)

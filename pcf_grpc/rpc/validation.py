@@ -28,7 +28,7 @@ _Check = Callable[[Any, bool], None]
 
 
 def validate(message: Message, pointer: str = "") -> None:
-    """Raises a Problem for the first rule broken. `pointer` says where in the body the message is."""
+    """Raises a Problem for the first rule broken. `pointer` is the message's place in the body."""
     try:
         _check_message(message, False)
     except _Violation as violation:

@@ -1,0 +1,44 @@
+"""A PCC rule together with the data that belongs to it, inside a decision."""
+
+import hashlib
+from collections.abc import Iterator
+from typing import Any
+
+from pcf.v1.sm_policy_decision_pb2 import PccRule, SmPolicyDecision
+
+# The maps whose entries exist only for the rules that refer to them.
+RULE_DATA_MAPS = ("qos_decs", "traff_cont_decs", "chg_decs", "conds")
+
+
+def rule_data(rule: PccRule) -> Iterator[tuple[str, str]]:
+    """The map and key of each entry that belongs to the rule."""
+    for key in rule.ref_qos_data:
+        yield "qos_decs", key
+    for key in rule.ref_tc_data:
+        yield "traff_cont_decs", key
+    for key in rule.ref_chg_data:
+        yield "chg_decs", key
+    if rule.ref_cond_data:
+        yield "conds", rule.ref_cond_data
+
+
+def copy_rule(source: SmPolicyDecision, rule_id: str, target: SmPolicyDecision) -> None:
+    rule = source.pcc_rules[rule_id]
+    target.pcc_rules[rule_id].CopyFrom(rule)
+    for map_name, key in rule_data(rule):
+        getattr(target, map_name)[key].CopyFrom(getattr(source, map_name)[key])
+
+
+def drop_orphans(decision: SmPolicyDecision) -> None:
+    used = {entry for rule in decision.pcc_rules.values() for entry in rule_data(rule)}
+    for map_name in RULE_DATA_MAPS:
+        entries = getattr(decision, map_name)
+        for key in [key for key in entries if (map_name, key) not in used]:
+            del entries[key]
+
+
+def digest(*messages: Any) -> bytes:
+    hasher = hashlib.blake2b(digest_size=8)
+    for message in messages:
+        hasher.update(message.SerializeToString(deterministic=True) + b"\0")
+    return hasher.digest()

@@ -1,0 +1,82 @@
+"""Derives all that one PDU session should have. Reads no clock and does no I/O."""
+
+from collections.abc import Callable, Sequence
+
+from pcf.store.v1.subscriber_pb2 import AppSession, SmAssociation, Subscriber
+from pcf_common.problems import Problem
+from pcf_grpc.decide.allowances import plan_allowances
+from pcf_grpc.decide.draft import AppPlan, Draft
+from pcf_grpc.decide.media import plan_media
+from pcf_grpc.decide.operator_rules import plan_operator_rules
+from pcf_grpc.decide.priority import raise_default_flow
+from pcf_grpc.decide.routing import plan_routing
+from pcf_grpc.decide.session_rule import plan_default_rule, plan_session_rule
+from pcf_grpc.decide.smf_profiles import SMF_PROFILES
+from pcf_grpc.decide.sponsoring import plan_final_usage, plan_sponsoring
+from pcf_grpc.decide.subscriptions import plan_subscriptions
+from pcf_grpc.decide.transfer import plan_transfer
+from pcf_grpc.policy import Policy, Trace
+from pcf_grpc.policy.facts import SessionFacts
+
+# Each runs for every app session, and may refuse it by raising a Problem.
+APP_SESSION_STEPS: Sequence[Callable[[Draft, AppPlan], None]] = (
+    plan_media,
+    plan_routing,
+    plan_transfer,
+    plan_sponsoring,
+    plan_subscriptions,
+)
+
+# Each runs once, when the rules of the app sessions are known.
+PDU_SESSION_STEPS: Sequence[Callable[[Draft], None]] = (
+    plan_final_usage,
+    plan_operator_rules,
+    plan_allowances,
+    plan_default_rule,
+    raise_default_flow,
+)
+
+
+def derive(
+    policy: Policy,
+    subscriber: Subscriber,
+    association: SmAssociation,
+    now: float,
+    trace: Trace | None = None,
+    asking: str = "",
+) -> Draft:
+    facts = SessionFacts(subscriber, association.context, now)
+    terms = policy.session(facts, trace)
+    draft = Draft(
+        policy=policy,
+        facts=facts,
+        association=association,
+        profile=SMF_PROFILES[terms.smf_profile or association.smf_profile],
+        terms=terms,
+        trace=trace,
+        asking=asking,
+    )
+    draft.depends_on(terms)
+    plan_session_rule(draft)
+    for session in live_app_sessions(subscriber, association):
+        app = draft.apps[session.id] = AppPlan(session, session.request)
+        try:
+            for app_step in APP_SESSION_STEPS:
+                app_step(draft, app)
+        except Problem as refusal:
+            app.refusal = refusal
+        else:
+            draft.rules += app.rules
+    for step in PDU_SESSION_STEPS:
+        step(draft)
+    return draft
+
+
+def live_app_sessions(subscriber: Subscriber, association: SmAssociation) -> list[AppSession]:
+    """Those bound to the PDU session that have not ended, oldest first."""
+    live = [
+        session
+        for session in subscriber.app_sessions.values()
+        if session.sm_policy_id == association.id and not session.expires_at
+    ]
+    return sorted(live, key=lambda session: (session.created_at, session.id))

@@ -1,0 +1,123 @@
+"""The decision for one PDU session while the steps of `derive.py` build it."""
+
+from dataclasses import dataclass, field
+
+from pcf.store.v1.subscriber_pb2 import AppSession, SmAssociation
+from pcf.v1.app_session_pb2 import AppSessionContextReqData
+from pcf.v1.charging_pb2 import ChargingData
+from pcf.v1.sm_policy_decision_pb2 import (
+    ConditionData,
+    PccRule,
+    PolicyControlRequestTrigger,
+    QosData,
+    SessionRule,
+    SmPolicyDecision,
+    TrafficControlData,
+)
+from pcf.v1.traffic_pb2 import FLOW_STATUS_ENABLED
+from pcf_common.causes import Cause
+from pcf_common.problems import Problem
+from pcf_grpc.decide.features import SmFeature
+from pcf_grpc.decide.smf_profiles import SmfProfile
+from pcf_grpc.policy import Policy, Trace
+from pcf_grpc.policy.facts import SessionFacts
+from pcf_grpc.policy.terms import MediaTerms, SessionTerms, Terms
+
+SESSION_RULE_ID = "1"
+
+
+@dataclass(slots=True, kw_only=True)
+class PlannedRule:
+    """A PCC rule and its data. Ids and references to that data are left to `layout.py`."""
+
+    # The same from one derivation to the next, so that the rule keeps its id.
+    name: str
+    # Its precedence is chosen for it if not set.
+    pcc: PccRule
+    # None for a rule that is predefined in the SMF, whose `pcc.pcc_rule_id` is then set.
+    qos: QosData | None
+    traffic_control: TrafficControlData = field(
+        default_factory=lambda: TrafficControlData(flow_status=FLOW_STATUS_ENABLED)
+    )
+    charging: ChargingData | None = None
+    condition: ConditionData | None = None
+    # Its traffic does not count toward the PDU session's usage.
+    exempt_from_session_usage: bool = False
+
+    # The AF's flows that it carries, if any.
+    app_session_id: str = ""
+    component_key: str = ""
+    sub_component_keys: tuple[str, ...] = ()
+    component_version: int | None = None
+    signalling: bool = False
+    # The SMF must say when the rule has its resources.
+    confirm_allocation: bool = False
+
+
+@dataclass(slots=True)
+class AppPlan:
+    """What one app session needs."""
+
+    session: AppSession
+    request: AppSessionContextReqData
+    rules: list[PlannedRule] = field(default_factory=list)
+    # The policy's terms for each media component, or for an app session that has none.
+    terms: list[MediaTerms] = field(default_factory=list)
+    # Set if it cannot be authorized, in which case it gets no rules.
+    refusal: Problem | None = None
+
+
+@dataclass(slots=True, kw_only=True)
+class Draft:
+    """Steps read the first group of fields and write the second. They never change the record."""
+
+    policy: Policy
+    facts: SessionFacts
+    association: SmAssociation
+    profile: SmfProfile
+    terms: SessionTerms
+    # Set when someone asks why; None on the request path.
+    trace: Trace | None = None
+    # The app session whose request is being judged, if any.
+    asking: str = ""
+
+    # All of the decision but its PCC rules, their data and the triggers.
+    decision: SmPolicyDecision = field(default_factory=SmPolicyDecision)
+    # The app sessions that have not ended, by id, oldest first.
+    apps: dict[str, AppPlan] = field(default_factory=dict)
+    rules: list[PlannedRule] = field(default_factory=list)
+    triggers: set[PolicyControlRequestTrigger.ValueType] = field(default_factory=set)
+    # When the clock alone may change the decision.
+    valid_until: float | None = None
+
+    @property
+    def now(self) -> float:
+        return self.facts.now
+
+    @property
+    def session_rule(self) -> SessionRule:
+        return self.decision.sess_rules[SESSION_RULE_ID]
+
+    def smf_supports(self, feature: SmFeature) -> bool:
+        return feature.within(self.association.features)
+
+    def require(self, feature: SmFeature, ability: str) -> None:
+        """Refuses the app session being planned if the SMF lacks a feature that it needs."""
+        if not self.smf_supports(feature):
+            raise Problem(
+                Cause.REQUESTED_SERVICE_NOT_AUTHORIZED,
+                f"the SMF of this PDU session cannot {ability}: it lacks feature {feature.name}",
+            )
+
+    def changes_at(self, moment: float | None) -> None:
+        if moment is not None and moment > self.now:
+            self.valid_until = min(moment, self.valid_until or moment)
+
+    def depends_on(self, terms: Terms) -> None:
+        self.triggers |= terms.triggers
+        self.changes_at(terms.valid_until)
+
+    def default_flow_qos(self) -> QosData:
+        """QoS data that keeps a rule on the default QoS flow."""
+        default = self.session_rule.auth_def_qos
+        return QosData(five_qi=default.five_qi, arp=default.arp, def_qos_flow_indication=True)

@@ -1,0 +1,59 @@
+"""Reshapes planned rules as an SMF's profile asks."""
+
+from dataclasses import replace
+from typing import Any
+
+from pcf.v1.sm_policy_decision_pb2 import FlowInformation, PccRule
+from pcf.v1.traffic_pb2 import FLOW_DIRECTION_BIDIRECTIONAL
+from pcf_grpc.decide.draft import Draft, PlannedRule
+
+_QOS_RATES = ("maxbr_ul", "maxbr_dl", "gbr_ul", "gbr_dl")
+_LARGEST_COUNT = 65535
+
+
+def shape_for_peer(draft: Draft) -> list[list[PlannedRule]]:
+    """For each planned rule, the rules that stand for it and share its QoS data."""
+    profile = draft.profile
+    if profile.coarse_rates:
+        _coarsen(draft.session_rule.auth_sess_ambr, ("uplink", "downlink"))
+        for rule in draft.rules:
+            if rule.qos is not None:
+                _coarsen(rule.qos, _QOS_RATES)
+    groups = [_split(rule) if profile.rule_per == "filter" else [rule] for rule in draft.rules]
+    if profile.numbers_filters:
+        for rule in (rule for group in groups for rule in group):
+            for number, flow in enumerate(rule.pcc.flow_infos, start=1):
+                flow.pack_filt_id = str(number)
+    return groups
+
+
+def _split(rule: PlannedRule) -> list[PlannedRule]:
+    parts = []
+    for index, flow in enumerate(_pair_up(list(rule.pcc.flow_infos))):
+        pcc = PccRule()
+        pcc.CopyFrom(rule.pcc)
+        del pcc.flow_infos[:]
+        pcc.flow_infos.append(flow)
+        parts.append(replace(rule, name=f"{rule.name}#{index}", pcc=pcc))
+    return parts or [rule]
+
+
+def _pair_up(flows: list[FlowInformation]) -> list[FlowInformation]:
+    """Makes one filter of two that differ only in direction."""
+    paired: dict[bytes, FlowInformation] = {}
+    for flow in flows:
+        both_ways = FlowInformation()
+        both_ways.CopyFrom(flow)
+        both_ways.flow_direction = FLOW_DIRECTION_BIDIRECTIONAL
+        key = both_ways.SerializeToString()
+        paired[key] = both_ways if key in paired else flow
+    return list(paired.values())
+
+
+def _coarsen(message: Any, rate_fields: tuple[str, ...]) -> None:
+    for name in rate_fields:
+        if rate := getattr(message, name):
+            unit = 1000
+            while rate > _LARGEST_COUNT * unit:
+                unit *= 1000
+            setattr(message, name, -(-rate // unit) * unit)

@@ -1,0 +1,56 @@
+"""Peer profiles: the shape in which an SMF needs its decisions."""
+
+import re
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Literal
+
+import yaml
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SmfProfile:
+    name: str
+    # Regular expressions, searched for in the create request.
+    callback_uri: str = ""
+    user_agent: str = ""
+
+    # What gets a PCC rule. Rules made for each filter share their sub-component's QoS data.
+    rule_per: Literal["component", "sub_component", "filter"] = "sub_component"
+    # In one PDU session, predefined rules aside.
+    max_rules: int = 200
+    max_rule_id: int = 255
+    max_filters_per_direction: int = 8
+    # Install a match-all rule on the default QoS flow.
+    default_rule: bool = False
+    # Rules may name an application instead of filters.
+    detects_applications: bool = True
+    # Give each filter a `packFiltId`.
+    numbers_filters: bool = False
+    # Round rates up to whole Kbps, Mbps or Gbps, below 65,536 of the unit.
+    coarse_rates: bool = False
+
+    # If not, such a change removes the rule and then adds it again.
+    modifies_filters: bool = True
+    accepts_null_attributes: bool = True
+    # Seconds between one exchange with the SMF and the next notification.
+    notification_gap: float = 0
+    # The UE has all of a prefix of this length, even if the SMF reports a longer one.
+    ipv6_prefix_length: int = 128
+
+
+SMF_PROFILES = {
+    name: SmfProfile(name=name, **values)
+    for name, values in yaml.safe_load(
+        files(__package__).joinpath("smf_profiles.yaml").read_text()
+    ).items()
+}
+
+
+def recognise_smf(callback_uri: str, user_agent: str) -> SmfProfile:
+    return next(
+        profile
+        for profile in SMF_PROFILES.values()
+        if re.search(profile.callback_uri, callback_uri)
+        and re.search(profile.user_agent, user_agent)
+    )

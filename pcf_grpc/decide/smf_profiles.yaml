@@ -1,0 +1,43 @@
+# How real SMFs differ from TS 29.512. The first profile whose patterns match a create request
+# applies, unless the operator's policy names one. `smf_profiles.py` explains each key.
+
+open5gs:
+  callback_uri: /nsmf-callback/v1/sm-policy-notify/
+  # Each rule takes a QoS flow of its own, and a PDU session has room for three.
+  rule_per: component
+  max_rules: 3
+  # It adds a changed rule's filters to the old ones, and takes a rule with a null for a removal.
+  modifies_filters: false
+  accepts_null_attributes: false
+  detects_applications: false
+  # It answers before it acts, and loses rules when notifications overlap.
+  notification_gap: 0.3
+  # It reports one address of the UE's /64 as a /128.
+  ipv6_prefix_length: 64
+
+sdcore:
+  callback_uri: /nsmf-callback/sm-policies/
+  user_agent: ^OpenAPI-Generator/2
+  # It exits unless its first decision has QoS data for the default flow.
+  default_rule: true
+  # It uses a QoS id as the QFI, a filter id in four bits, and misreads other rates.
+  max_rule_id: 63
+  max_rules: 62
+  max_filters_per_direction: 7
+  numbers_filters: true
+  coarse_rates: true
+  detects_applications: false
+
+free5gc:
+  callback_uri: /nsmf-callback/(v1/)?sm-policies/
+  # Only a rule's first filter reaches its UPF, and a rule without one fails the whole decision.
+  rule_per: filter
+  detects_applications: false
+  # Older SD-Core SMFs cannot be told from it, so it gets what they need as well.
+  default_rule: true
+  max_rule_id: 63
+  max_rules: 62
+  numbers_filters: true
+  coarse_rates: true
+
+standard: {}

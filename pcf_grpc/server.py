@@ -1,0 +1,116 @@
+"""Puts the core together and runs it."""
+
+import asyncio
+import logging
+from collections.abc import Sequence
+from contextlib import AsyncExitStack
+from typing import Any
+
+import grpc
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection
+
+from pcf.v1.batch_pb2_grpc import add_BatchServiceServicer_to_server
+from pcf.v1.notification_pb2_grpc import add_NotificationServiceServicer_to_server
+from pcf_common.limits import MAX_MESSAGE_BYTES
+from pcf_common.settings import Address, Settings
+from pcf_grpc.concurrency import Tasks
+from pcf_grpc.delivery.consumers import Consumers
+from pcf_grpc.delivery.dispatcher import Dispatcher
+from pcf_grpc.policy import load_policy, starter_policy
+from pcf_grpc.records.engine import Records
+from pcf_grpc.records.ids import ResourceIds
+from pcf_grpc.records.timers import run_timers
+from pcf_grpc.records.transaction import RecordKind
+from pcf_grpc.rpc.batch import BatchService
+from pcf_grpc.rpc.operations import Service, operations_of
+from pcf_grpc.rpc.unary import add_unary_rpcs
+from pcf_grpc.services.notification import NotificationService
+from pcf_grpc.services.policy_authorization import PolicyAuthorization
+from pcf_grpc.services.sm_policy_control import SmPolicyControl
+from pcf_grpc.store import Store, StoreError, open_store
+from pcf_grpc.subscriber.kind import SUBSCRIBER
+
+log = logging.getLogger(__name__)
+
+RECORD_KINDS: Sequence[RecordKind[Any]] = (SUBSCRIBER,)
+
+_GRACE = 5.0
+_STREAM_SERVICES = ("pcf.v1.BatchService", "pcf.v1.NotificationService")
+_OPTIONS = (
+    # Otherwise a second core on the same port would silently share its callers.
+    ("grpc.so_reuseport", 0),
+    ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),
+    # Finds streams whose consumer vanished, and lets clients do the same.
+    ("grpc.keepalive_time_ms", 10_000),
+    ("grpc.keepalive_timeout_ms", 10_000),
+    ("grpc.keepalive_permit_without_calls", 1),
+    ("grpc.http2.min_ping_interval_without_data_ms", 1_000),
+)
+
+
+async def serve(settings: Settings, stop: asyncio.Event) -> None:
+    """Serves until `stop` is set, then finishes the calls in flight."""
+    policy = load_policy(settings.policy) if settings.policy else starter_policy()
+    async with AsyncExitStack() as on_exit:
+        store = await open_store(settings.database)
+        on_exit.push_async_callback(store.close)
+        records = Records(store, RECORD_KINDS, policy, settings.timers)
+        ids = ResourceIds(store)
+        consumers = Consumers()
+        dispatcher = Dispatcher(records, consumers)
+        services: list[Service] = [
+            SmPolicyControl(records, ids),
+            PolicyAuthorization(records, ids),
+        ]
+
+        server = grpc.aio.server(options=_OPTIONS)
+        operations = [operation for service in services for operation in operations_of(service)]
+        add_unary_rpcs(server, operations)
+        batches = BatchService(operations)
+        add_BatchServiceServicer_to_server(batches, server)
+        add_NotificationServiceServicer_to_server(NotificationService(consumers), server)
+        names = [*(service.DESCRIPTOR.full_name for service in services), *_STREAM_SERVICES]
+        health_service = health.aio.HealthServicer()
+        health_pb2_grpc.add_HealthServicer_to_server(health_service, server)
+        reflection.enable_server_reflection(
+            [*names, health.SERVICE_NAME, reflection.SERVICE_NAME], server
+        )
+        _listen(server, settings.grpc)
+
+        background = Tasks()
+        on_exit.push_async_callback(background.cancel)
+        background.start(dispatcher.run())
+        background.start(run_timers(records))
+        background.start(_report_health(store, health_service, ["", *names]))
+        await server.start()
+        log.info("the core serves gRPC on %s", settings.grpc)
+
+        await stop.wait()
+        await health_service.enter_graceful_shutdown()
+        batches.close()
+        consumers.close()
+        await server.stop(_GRACE)
+
+
+def _listen(server: grpc.aio.Server, address: Address) -> None:
+    try:
+        server.add_insecure_port(str(address))
+    except RuntimeError:
+        raise OSError(f"cannot serve gRPC on {address}: it is in use, or not local") from None
+
+
+async def _report_health(store: Store, service: Any, names: list[str]) -> None:
+    reported = None
+    status: int
+    while True:
+        try:
+            await store.check()
+            status = health_pb2.HealthCheckResponse.SERVING
+        except StoreError:
+            status = health_pb2.HealthCheckResponse.NOT_SERVING
+        if status != reported:
+            for name in names:
+                await service.set(name, status)
+            reported = status
+        await asyncio.sleep(0.5)

@@ -1,0 +1,1 @@
+"""The handlers of the gRPC services. They find the record; other packages change it."""

@@ -1,0 +1,144 @@
+"""Npcf_PolicyAuthorization (TS 29.514)."""
+
+import asyncio
+from contextlib import suppress
+
+from pcf.v1 import policy_authorization_pb2 as api
+from pcf.v1.app_session_pb2 import AppSessionContext
+from pcf_common.causes import Cause
+from pcf_common.problems import Problem
+from pcf_grpc.policy.terms import TransferPolicy
+from pcf_grpc.records.engine import Records
+from pcf_grpc.records.ids import ResourceIds
+from pcf_grpc.subscriber import app_sessions
+from pcf_grpc.subscriber.addresses import addresses_in, lookup_rounds
+from pcf_grpc.subscriber.binding import bind
+from pcf_grpc.subscriber.context import Tx
+from pcf_grpc.subscriber.kind import SUBSCRIBER
+
+_USAGE_POLL_INTERVAL = 0.025
+
+
+class PolicyAuthorization:
+    DESCRIPTOR = api.DESCRIPTOR.services_by_name["PolicyAuthorizationService"]
+
+    def __init__(self, records: Records, ids: ResourceIds) -> None:
+        self._records = records
+        self._ids = ids
+
+    async def create_app_session(
+        self, request: api.CreateAppSessionRequest
+    ) -> api.CreateAppSessionResponse:
+        data = request.context.asc_req_data
+        if not addresses_in(data):
+            raise Problem(
+                Cause.MANDATORY_IE_MISSING,
+                "ascReqData must hold one of ueIpv4, ueIpv6 and ueMac",
+                param="/ascReqData/ueIpv4" if data.ByteSize() else "/ascReqData",
+            )
+        # An answer must echo it, even to a caller that gave none.
+        data.supp_feat = data.supp_feat
+        app_session_id = await self._ids.new()
+        transfer = await self._transfer_policy(data.bdt_ref_id)
+        keys: list[str] = []
+        for lookups in lookup_rounds(addresses_in(data)):
+            keys += (key for key in await self._records.store.find(lookups) if key not in keys)
+            try:
+                return await self._records.transact(
+                    SUBSCRIBER,
+                    await self._key_to_bind(request, keys),
+                    lambda tx: app_sessions.create_app_session(
+                        tx, app_session_id, request, transfer
+                    ),
+                )
+            except Problem as problem:
+                if problem.cause is not Cause.PDU_SESSION_NOT_AVAILABLE:
+                    raise
+                unbound = problem
+        raise unbound
+
+    async def get_app_session(self, request: api.GetAppSessionRequest) -> api.GetAppSessionResponse:
+        tx = await self._records.read(SUBSCRIBER, await self._key_of(request.app_session_id))
+        return api.GetAppSessionResponse(
+            context=app_sessions.describe_app_session(tx, request.app_session_id)
+        )
+
+    async def update_app_session(
+        self, request: api.UpdateAppSessionRequest
+    ) -> api.UpdateAppSessionResponse:
+        patch = request.patch.asc_req_data
+        transfer = await self._transfer_policy(patch.bdt_ref_id)
+        context = await self._records.transact(
+            SUBSCRIBER,
+            await self._key_of(request.app_session_id),
+            lambda tx: app_sessions.update_app_session(tx, request.app_session_id, patch, transfer),
+        )
+        return api.UpdateAppSessionResponse(context=context)
+
+    async def delete_app_session(
+        self, request: api.DeleteAppSessionRequest
+    ) -> api.DeleteAppSessionResponse:
+        key = await self._key_of(request.app_session_id)
+
+        def delete(tx: Tx) -> api.DeleteAppSessionResponse:
+            report: AppSessionContext | None = app_sessions.delete_app_session(
+                tx, request.app_session_id, request.ev_subsc
+            )
+            return api.DeleteAppSessionResponse(context=report)
+
+        def delete_unless_usage_is_owed(tx: Tx) -> api.DeleteAppSessionResponse | None:
+            return (
+                None if app_sessions.release_app_session(tx, request.app_session_id) else delete(tx)
+            )
+
+        response = await self._records.transact(SUBSCRIBER, key, delete_unless_usage_is_owed)
+        if response is None:
+            await self._wait_for_usage(key, request.app_session_id)
+            response = await self._records.transact(SUBSCRIBER, key, delete)
+        return response
+
+    async def put_events_subscription(
+        self, request: api.PutEventsSubscriptionRequest
+    ) -> api.PutEventsSubscriptionResponse:
+        return await self._records.transact(
+            SUBSCRIBER,
+            await self._key_of(request.app_session_id),
+            lambda tx: app_sessions.subscribe(tx, request.app_session_id, request.ev_subsc),
+        )
+
+    async def delete_events_subscription(
+        self, request: api.DeleteEventsSubscriptionRequest
+    ) -> api.DeleteEventsSubscriptionResponse:
+        await self._records.transact(
+            SUBSCRIBER,
+            await self._key_of(request.app_session_id),
+            lambda tx: app_sessions.unsubscribe(tx, request.app_session_id),
+        )
+        return api.DeleteEventsSubscriptionResponse()
+
+    async def _key_of(self, app_session_id: str) -> str:
+        missing = Cause.APPLICATION_SESSION_CONTEXT_NOT_FOUND
+        return await self._ids.key_of(SUBSCRIBER, app_session_id, missing)
+
+    async def _key_to_bind(self, request: api.CreateAppSessionRequest, keys: list[str]) -> str:
+        """Chooses among the subscribers that have the address. The transaction binds again."""
+        if len(keys) == 1:
+            return keys[0]
+        subscribers = [(await self._records.read(SUBSCRIBER, key)).record for key in keys]
+        candidates = [one for record in subscribers for one in record.sm_associations.values()]
+        association = bind(request.context.asc_req_data, candidates, request.match_identities)
+        return SUBSCRIBER.key(association.context.supi)
+
+    async def _transfer_policy(self, bdt_ref_id: str) -> TransferPolicy | None:
+        return self._records.policy.transfer_policy(bdt_ref_id) if bdt_ref_id else None
+
+    async def _wait_for_usage(self, key: str, app_session_id: str) -> None:
+        """Polls, since the SMF's report may reach another replica."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(self._records.timers.final_usage):
+                while True:
+                    await asyncio.sleep(_USAGE_POLL_INTERVAL)
+                    tx = await self._records.read(SUBSCRIBER, key)
+                    session = app_sessions.find_app_session(tx, app_session_id)
+                    if not session.usage.final_report_awaited:
+                        return

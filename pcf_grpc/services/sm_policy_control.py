@@ -1,0 +1,61 @@
+"""Npcf_SMPolicyControl (TS 29.512)."""
+
+from pcf.v1 import sm_policy_control_pb2 as api
+from pcf_common.causes import Cause
+from pcf_grpc.records.engine import Records
+from pcf_grpc.records.ids import ResourceIds
+from pcf_grpc.subscriber import sm_sessions, sm_updates
+from pcf_grpc.subscriber.kind import SUBSCRIBER
+
+
+class SmPolicyControl:
+    DESCRIPTOR = api.DESCRIPTOR.services_by_name["SmPolicyControlService"]
+
+    def __init__(self, records: Records, ids: ResourceIds) -> None:
+        self._records = records
+        self._ids = ids
+
+    async def create_sm_policy(
+        self, request: api.CreateSmPolicyRequest
+    ) -> api.CreateSmPolicyResponse:
+        sm_policy_id = await self._ids.new()
+        decision = await self._records.transact(
+            SUBSCRIBER,
+            SUBSCRIBER.key(request.context.supi),
+            lambda tx: sm_sessions.create_association(tx, sm_policy_id, request),
+        )
+        return api.CreateSmPolicyResponse(sm_policy_id=sm_policy_id, decision=decision)
+
+    async def get_sm_policy(self, request: api.GetSmPolicyRequest) -> api.GetSmPolicyResponse:
+        tx = await self._records.read(SUBSCRIBER, await self._key_of(request.sm_policy_id))
+        return api.GetSmPolicyResponse(
+            sm_policy=sm_sessions.describe_association(tx, request.sm_policy_id)
+        )
+
+    async def update_sm_policy(
+        self, request: api.UpdateSmPolicyRequest
+    ) -> api.UpdateSmPolicyResponse:
+        decision = await self._records.transact(
+            SUBSCRIBER,
+            await self._key_of(request.sm_policy_id),
+            lambda tx: sm_updates.update_association(tx, request),
+        )
+        return api.UpdateSmPolicyResponse(decision=decision)
+
+    async def delete_sm_policy(
+        self, request: api.DeleteSmPolicyRequest
+    ) -> api.DeleteSmPolicyResponse:
+        await self._records.transact(
+            SUBSCRIBER,
+            await self._key_of(request.sm_policy_id),
+            lambda tx: sm_sessions.delete_association(
+                tx, request.sm_policy_id, request.delete_data
+            ),
+        )
+        return api.DeleteSmPolicyResponse()
+
+    async def _key_of(self, sm_policy_id: str) -> str:
+        supi, is_alias, _ = sm_policy_id.rpartition("-")
+        if is_alias and supi.isprintable():
+            return SUBSCRIBER.key(supi)
+        return await self._ids.key_of(SUBSCRIBER, sm_policy_id, Cause.POLICY_ASSOCIATION_NOT_FOUND)

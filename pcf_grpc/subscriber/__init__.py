@@ -1,0 +1,1 @@
+"""How requests, reports and time change a subscriber's record. None of it does I/O."""

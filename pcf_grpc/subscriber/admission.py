@@ -1,0 +1,73 @@
+"""The limits that an AF's request meets together with the subscriber's other app sessions."""
+
+from pcf.store.v1.subscriber_pb2 import AppSession
+from pcf.v1.app_session_pb2 import ExtendedProblemDetails
+from pcf_common.bitrate import format_bit_rate
+from pcf_common.causes import Cause
+from pcf_common.problems import Problem
+from pcf_grpc.decide.layout import Wanted
+from pcf_grpc.policy.terms import Rates
+from pcf_grpc.subscriber.context import Tx
+from pcf_grpc.subscriber.endings import remove_app_session
+
+MAX_APP_SESSIONS = 256
+MAX_APP_SESSION_BYTES = 64 * 1024
+# For a refusal that lasts only until another app session ends.
+_RETRY_AFTER = 30
+
+
+def make_room(tx: Tx) -> None:
+    """For one more app session, at the cost of one that has ended."""
+    sessions = tx.record.app_sessions
+    if len(sessions) < MAX_APP_SESSIONS:
+        return
+    ended = [session for session in sessions.values() if session.expires_at]
+    if not ended:
+        raise Problem(
+            Cause.REQUESTED_SERVICE_TEMPORARILY_NOT_AUTHORIZED,
+            f"the subscriber has {MAX_APP_SESSIONS} app sessions, which is the limit",
+            retry_after=_RETRY_AFTER,
+        )
+    remove_app_session(tx, min(ended, key=lambda session: session.expires_at).id)
+
+
+def check_size(session: AppSession) -> None:
+    if session.request.ByteSize() > MAX_APP_SESSION_BYTES:
+        raise Problem(
+            Cause.PAYLOAD_TOO_LARGE, f"an app session may hold {MAX_APP_SESSION_BYTES} octets"
+        )
+
+
+def check_rule_room(session: AppSession, wanted: Wanted) -> None:
+    missing = sum(rule.app_session_id == session.id for rule in wanted.left_out)
+    if not missing:
+        return
+    own = missing + sum(rule.app_session_id == session.id for rule, _ in wanted.rules.values())
+    limit = wanted.draft.profile.max_rules
+    detail = f"the SMF takes {limit} PCC rules in a PDU session, and this needs {missing} more"
+    if own > limit:
+        raise Problem(Cause.REQUESTED_SERVICE_NOT_AUTHORIZED, detail)
+    raise Problem(
+        Cause.REQUESTED_SERVICE_TEMPORARILY_NOT_AUTHORIZED, detail, retry_after=_RETRY_AFTER
+    )
+
+
+def check_guaranteed_rate(tx: Tx, session: AppSession, before: Rates, limit: Rates) -> None:
+    """A request that asks for no more than it had passes, even if the limit has been lowered."""
+    others = [other for other in tx.record.app_sessions.values() if other.id != session.id]
+    left = Rates(
+        max(limit.uplink - sum(other.gbr_ul for other in others), before.uplink),
+        max(limit.downlink - sum(other.gbr_dl for other in others), before.downlink),
+    )
+    for direction, asked, available in zip(
+        Rates._fields, (session.gbr_ul, session.gbr_dl), left, strict=True
+    ):
+        if asked > available:
+            offer = ExtendedProblemDetails()
+            offer.acceptable_serv_info.mar_bw_ul, offer.acceptable_serv_info.mar_bw_dl = left
+            raise Problem(
+                Cause.REQUESTED_SERVICE_NOT_AUTHORIZED,
+                f"this needs {format_bit_rate(asked)} guaranteed {direction}, and the subscriber "
+                f"has {format_bit_rate(available)} left",
+                extension=offer,
+            )

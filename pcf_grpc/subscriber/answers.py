@@ -1,0 +1,133 @@
+"""What follows from the answers to our notifications (TS 29.512 4.2.3.2; TS 29.500 6.2.3)."""
+
+import logging
+
+from pcf.store.v1.subscriber_pb2 import AppSession, SmAssociation
+from pcf.v1.notification_pb2 import (
+    OUTCOME_ACCEPTED,
+    OUTCOME_CONTEXT_NOT_FOUND,
+    Notification,
+    NotificationAnswer,
+)
+from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
+from pcf.v1.sm_policy_report_pb2 import (
+    RULE_STATUS_ACTIVE,
+    RULE_STATUS_INACTIVE,
+    ErrorReport,
+    RuleReport,
+)
+from pcf_common.causes import Cause
+from pcf_grpc.decide.bundles import digest
+from pcf_grpc.decide.compare import apply_change
+from pcf_grpc.decide.draft import SESSION_RULE_ID
+from pcf_grpc.subscriber.af_reports import events_uri
+from pcf_grpc.subscriber.app_sessions import unsubscribe
+from pcf_grpc.subscriber.context import Tx, log
+from pcf_grpc.subscriber.endings import remove_app_session, remove_association
+from pcf_grpc.subscriber.reconcile import mark_accepted, reconcile
+from pcf_grpc.subscriber.rule_reports import take_rule_reports, take_session_rule_reports
+from pcf_grpc.subscriber.sm_facts import take_facts
+from pcf_grpc.subscriber.sm_sessions import reconcile_others
+
+# How often a change is sent again when the SMF rejects it without faulting a rule.
+MAX_REJECTIONS = 4
+_SECONDS_PER_REJECTION = 0.25
+
+
+def take_answer(tx: Tx, notification: Notification, answer: NotificationAnswer) -> None:
+    association = tx.record.sm_associations.get(notification.resource_id)
+    session = tx.record.app_sessions.get(notification.resource_id)
+    if association is not None:
+        _from_smf(tx, association, notification, answer)
+    elif session is not None:
+        _from_af(tx, session, notification, answer)
+
+
+def _from_smf(
+    tx: Tx, association: SmAssociation, notification: Notification, answer: NotificationAnswer
+) -> None:
+    association.heard_at = tx.now
+    change = notification.sm_policy_update.sm_policy_decision
+    if answer.outcome == OUTCOME_CONTEXT_NOT_FOUND:
+        log(tx, association.id, "removed: the SMF no longer has the PDU session")
+        remove_association(tx, association)
+        reconcile_others(tx)
+    elif association.expires_at:
+        association.expires_at = tx.now + tx.timers.ended_context
+    elif answer.outcome == OUTCOME_ACCEPTED:
+        _accepted(tx, association, change, answer)
+    else:
+        _rejected(tx, association, change, answer.error_report)
+        reconcile(tx, association, association.rejections * _SECONDS_PER_REJECTION)
+
+
+def _accepted(
+    tx: Tx, association: SmAssociation, change: SmPolicyDecision, answer: NotificationAnswer
+) -> None:
+    association.rejections = 0
+    mark_accepted(association, change)
+    partial = answer.partial_success_reports
+    given = (answer.ue_camping_rep, *(report.ue_camping_rep for report in partial))
+    camping = [news for news in given if news.ByteSize()]
+    for news in camping:
+        take_facts(tx, association, news)
+    for report in partial:
+        take_session_rule_reports(tx, association, report.sess_rule_reports)
+    failures = [failure for report in partial for failure in report.rule_reports]
+    take_rule_reports(tx, association, failures, all_failures=True)
+    if association.behind or camping or partial:
+        reconcile(tx, association)
+
+
+def _rejected(
+    tx: Tx, association: SmAssociation, change: SmPolicyDecision, error: ErrorReport
+) -> None:
+    """Nothing was applied. What is at fault is given up, and the rest is then sent again."""
+    collided = error.error.cause == Cause.PENDING_TRANSACTION.name
+    blameless = collided or not (change.pcc_rules or change.sess_rules)
+    if blameless and change.ByteSize() and association.rejections < MAX_REJECTIONS:
+        association.rejections += 1
+        return
+    association.rejections = 0
+
+    reports = [
+        report
+        for report in error.rule_reports
+        if report.rule_status and not change.pcc_rules.keys().isdisjoint(report.pcc_rule_ids)
+    ]
+    session_rule_at_fault = bool(change.sess_rules and (error.sess_rule_reports or not reports))
+    if session_rule_at_fault:
+        rule = SmPolicyDecision()
+        apply_change(rule, SmPolicyDecision(sess_rules=change.sess_rules))
+        association.refused_session_rule = digest(rule.sess_rules[SESSION_RULE_ID])
+    if not reports and not (session_rule_at_fault and error.sess_rule_reports):
+        held = association.accepted.pcc_rules
+        reports = [
+            RuleReport(
+                pcc_rule_ids=[rule_id],
+                rule_status=RULE_STATUS_ACTIVE if rule_id in held else RULE_STATUS_INACTIVE,
+            )
+            for rule_id in change.pcc_rules
+        ]
+    take_rule_reports(tx, association, reports, all_failures=True)
+    if not reports and not session_rule_at_fault and change.ByteSize():
+        # Removals cannot fail (4.2.3.16), and holding out would block every later change.
+        log(tx, association.id, "the SMF keeps rejecting a change", level=logging.WARNING)
+        mark_accepted(association, change)
+
+
+def _from_af(
+    tx: Tx, session: AppSession, notification: Notification, answer: NotificationAnswer
+) -> None:
+    gone = answer.outcome == OUTCOME_CONTEXT_NOT_FOUND
+    if notification.HasField("app_session_termination"):
+        session.expires_at = tx.now + tx.timers.ended_context
+        if gone and not session.usage.final_report_awaited:
+            remove_app_session(tx, session.id)
+    elif (
+        gone
+        and session.request.ev_subsc.events
+        and notification.callback_uri == events_uri(session)
+    ):
+        # The app session stays: P-CSCFs that serve no events answer 404 in the middle of a call.
+        unsubscribe(tx, session.id)

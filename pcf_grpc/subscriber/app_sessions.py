@@ -1,0 +1,211 @@
+"""An AF's requests about an app session (TS 29.514 4.2)."""
+
+import logging
+
+from pcf.store.v1.subscriber_pb2 import AppSession, SmAssociation
+from pcf.v1.af_events_pb2 import EventsNotification, EventsSubscReqData
+from pcf.v1.app_session_pb2 import (
+    AppSessionContext,
+    AppSessionContextReqData,
+    AppSessionContextUpdateData,
+)
+from pcf.v1.policy_authorization_pb2 import (
+    CreateAppSessionRequest,
+    CreateAppSessionResponse,
+    PutEventsSubscriptionResponse,
+)
+from pcf_common.causes import Cause
+from pcf_common.problems import Problem
+from pcf_grpc.decide.derive import live_app_sessions
+from pcf_grpc.decide.features import AfFeature
+from pcf_grpc.decide.merge_patch import merge_patch
+from pcf_grpc.decide.sponsoring import is_sponsored
+from pcf_grpc.decide.transfer import adopt_transfer_policy
+from pcf_grpc.policy.terms import Rates, TransferPolicy
+from pcf_grpc.records.ids import not_found
+from pcf_grpc.rpc.validation import validate
+from pcf_grpc.subscriber import admission, sponsored_usage
+from pcf_grpc.subscriber.access_events import known_values
+from pcf_grpc.subscriber.af_reports import conclude_report
+from pcf_grpc.subscriber.binding import bind
+from pcf_grpc.subscriber.context import Tx, log
+from pcf_grpc.subscriber.endings import end_app_session, remove_app_session
+from pcf_grpc.subscriber.reconcile import can_be_notified, deliver, derive_wanted, reconcile
+
+
+def create_app_session(
+    tx: Tx, app_session_id: str, create: CreateAppSessionRequest, transfer: TransferPolicy | None
+) -> CreateAppSessionResponse:
+    request = create.context.asc_req_data
+    association = bind(request, tx.record.sm_associations.values(), create.match_identities)
+    for existing in live_app_sessions(tx.record, association):
+        if existing.request == request:
+            return CreateAppSessionResponse(
+                app_session_id=existing.id, context=_context(existing), already_exists=True
+            )
+    admission.make_room(tx)
+    session = tx.record.app_sessions[app_session_id]
+    session.id, session.sm_policy_id, session.created_at = app_session_id, association.id, tx.now
+    session.request.CopyFrom(request)
+    session.response.supp_feat = AfFeature.negotiate(request.supp_feat)
+    adopt_transfer_policy(session, transfer, tx.now)
+    sponsored_usage.follow_request(tx, session, restart=True)
+    return CreateAppSessionResponse(
+        app_session_id=app_session_id,
+        context=_authorize(tx, session, association, request.ev_subsc),
+        subscription_only=_is_subscription_only(request),
+    )
+
+
+def describe_app_session(tx: Tx, app_session_id: str) -> AppSessionContext:
+    return _context(find_app_session(tx, app_session_id))
+
+
+def update_app_session(
+    tx: Tx, app_session_id: str, patch: AppSessionContextUpdateData, transfer: TransferPolicy | None
+) -> AppSessionContext:
+    session, association = _live(tx, app_session_id)
+    request = session.request
+    was_sponsored = is_sponsored(request)
+    new_threshold = patch.ev_subsc.HasField("usg_thres")
+    if new_threshold:
+        # Unlike any other object, it is replaced whole (4.2.3.2).
+        request.ev_subsc.ClearField("usg_thres")
+    merge_patch(request, patch)
+    validate(request, "/ascReqData")
+    if patch.bdt_ref_id or not request.bdt_ref_id:
+        adopt_transfer_policy(session, transfer, tx.now)
+    newly_sponsored = is_sponsored(request) and not was_sponsored
+    sponsored_usage.follow_request(tx, session, restart=new_threshold or newly_sponsored)
+    for slot in association.rule_slots.values():
+        if slot.app_session_id == session.id and slot.component_key in patch.med_components:
+            # To name a component again is to ask again for whatever failed.
+            slot.failed_digest = b""
+    return _authorize(tx, session, association, patch.ev_subsc)
+
+
+def subscribe(
+    tx: Tx, app_session_id: str, subscription: EventsSubscReqData
+) -> PutEventsSubscriptionResponse:
+    session, association = _live(tx, app_session_id)
+    created = not session.request.HasField("ev_subsc")
+    session.request.ev_subsc.CopyFrom(subscription)
+    sponsored_usage.follow_request(tx, session, restart=True)
+    context = _authorize(tx, session, association, subscription)
+    return PutEventsSubscriptionResponse(
+        ev_subsc=context.asc_req_data.ev_subsc,
+        evs_notif=context.evs_notif if context.HasField("evs_notif") else None,
+        created=created,
+    )
+
+
+def unsubscribe(tx: Tx, app_session_id: str) -> None:
+    session = find_app_session(tx, app_session_id)
+    if not session.request.HasField("ev_subsc"):
+        raise Problem(
+            Cause.SUBSCRIPTION_NOT_FOUND, f"app session {session.id} has no subscription to events"
+        )
+    session.request.ClearField("ev_subsc")
+    for notification in tx.queued(session.id):
+        if notification.HasField("app_session_events"):
+            tx.discard(notification.id)
+    sponsored_usage.follow_request(tx, session, restart=False)
+    _reconcile_pdu_session(tx, session.sm_policy_id)
+
+
+def release_app_session(tx: Tx, app_session_id: str) -> bool:
+    """The first half of a delete: gives up the rules. True if the SMF owes a usage report."""
+    session = find_app_session(tx, app_session_id)
+    if not session.expires_at:
+        end_app_session(tx, session)
+        _reconcile_pdu_session(tx, session.sm_policy_id)
+    return session.usage.final_report_awaited
+
+
+def delete_app_session(
+    tx: Tx, app_session_id: str, asked: EventsSubscReqData
+) -> AppSessionContext | None:
+    """The second half: forgets the app session, and returns what there is to report (4.2.4)."""
+    session = find_app_session(tx, app_session_id)
+    sm_policy_id, usage = session.sm_policy_id, session.usage
+    unanswered = usage.final_report_awaited
+    report = EventsNotification()
+    if association := tx.record.sm_associations.get(sm_policy_id):
+        events = [subscription.event for subscription in asked.events]
+        report = known_values(session, association, events, armed_only=False)
+    if usage.um_id and (usage.HasField("unreported") or not unanswered):
+        report.MergeFrom(sponsored_usage.usage_report(session))
+    conclude_report(session, report)
+    remove_app_session(tx, app_session_id)
+    if unanswered:
+        log(tx, app_session_id, "the SMF did not report usage in time", level=logging.WARNING)
+        _reconcile_pdu_session(tx, sm_policy_id)
+    return AppSessionContext(evs_notif=report) if report.ev_notifs else None
+
+
+def find_app_session(tx: Tx, app_session_id: str) -> AppSession:
+    session = tx.record.app_sessions.get(app_session_id)
+    if session is None:
+        raise not_found(Cause.APPLICATION_SESSION_CONTEXT_NOT_FOUND, app_session_id)
+    return session
+
+
+def _authorize(
+    tx: Tx, session: AppSession, association: SmAssociation, subscribed: EventsSubscReqData
+) -> AppSessionContext:
+    """Judges the app session as it now stands, and sets the SMF to work."""
+    admission.check_size(session)
+    session.heard_at = tx.now
+    context = _context(session)
+    report = known_values(session, association, [entry.event for entry in subscribed.events])
+    if report.ev_notifs:
+        conclude_report(session, report)
+        context.evs_notif.CopyFrom(report)
+
+    granted_before = Rates(session.gbr_ul, session.gbr_dl)
+    wanted = derive_wanted(tx, association, asking=session.id)
+    admission.check_rule_room(session, wanted)
+    limit = wanted.draft.terms.max_guaranteed_rate
+    admission.check_guaranteed_rate(tx, session, granted_before, limit)
+    if not can_be_notified(association):
+        message = "its rules wait for the SMF's next update, as the SMF gave no callback URI"
+        log(tx, session.id, message, level=logging.WARNING)
+    deliver(tx, association, wanted)
+    return context
+
+
+def _live(tx: Tx, app_session_id: str) -> tuple[AppSession, SmAssociation]:
+    session = find_app_session(tx, app_session_id)
+    association = tx.record.sm_associations.get(session.sm_policy_id)
+    if association is None or association.expires_at:
+        raise Problem(
+            Cause.PDU_SESSION_NOT_AVAILABLE,
+            f"the PDU session of app session {session.id} has ended; delete the app session",
+        )
+    if session.expires_at:
+        raise Problem(
+            Cause.REQUESTED_SERVICE_NOT_AUTHORIZED,
+            f"app session {session.id} has been terminated; delete it and create another",
+        )
+    return session, association
+
+
+def _reconcile_pdu_session(tx: Tx, sm_policy_id: str) -> None:
+    if association := tx.record.sm_associations.get(sm_policy_id):
+        reconcile(tx, association)
+
+
+def _context(session: AppSession) -> AppSessionContext:
+    return AppSessionContext(asc_req_data=session.request, asc_resp_data=session.response)
+
+
+def _is_subscription_only(request: AppSessionContextReqData) -> bool:
+    service_information = (
+        request.med_components,
+        request.HasField("af_rout_req"),
+        request.af_app_id,
+        request.mps_id,
+        request.spon_id,
+        request.bdt_ref_id,
+    )
+    return request.HasField("ev_subsc") and not any(service_information)

@@ -1,0 +1,107 @@
+"""Derive, compare, deliver: the path that every change to a PDU session's policy takes."""
+
+from pcf.store.v1.subscriber_pb2 import SmAssociation
+from pcf.v1.app_session_pb2 import TERMINATION_CAUSE_ALL_SDF_DEACTIVATION
+from pcf.v1.notification_pb2 import Notification
+from pcf.v1.sm_policy_control_pb2 import (
+    SM_POLICY_ASSOCIATION_RELEASE_CAUSE_UE_SUBSCRIPTION,
+    SmPolicyNotification,
+)
+from pcf.v1.sm_policy_decision_pb2 import REQUESTED_RULE_DATA_TYPE_SUCC_RES_ALLO, SmPolicyDecision
+from pcf_grpc.decide.compare import apply_change, next_step
+from pcf_grpc.decide.derive import derive
+from pcf_grpc.decide.layout import Wanted, lay_out
+from pcf_grpc.delivery.callbacks import route_of
+from pcf_grpc.subscriber.context import Tx, sm_policy_uri
+from pcf_grpc.subscriber.endings import terminate_app_session, terminate_association
+from pcf_grpc.subscriber.rule_reports import remember_previous
+
+
+def reconcile(tx: Tx, association: SmAssociation, delay: float = 0) -> None:
+    """Sees to it that the SMF will hold what is wanted now."""
+    if not association.expires_at:
+        deliver(tx, association, derive_wanted(tx, association), delay)
+
+
+def derive_wanted(tx: Tx, association: SmAssociation, asking: str = "") -> Wanted:
+    """Raises the refusal of the app session that is `asking`. Any other that can no longer be
+    authorized is terminated."""
+    while True:
+        draft = derive(tx.policy, tx.record, association, tx.now, asking=asking)
+        refusals = {id_: app.refusal for id_, app in draft.apps.items() if app.refusal}
+        if asking in refusals:
+            raise refusals[asking]
+        if not refusals:
+            break
+        for app_session_id, refusal in refusals.items():
+            session = draft.apps[app_session_id].session
+            terminate_app_session(
+                tx, session, TERMINATION_CAUSE_ALL_SDF_DEACTIVATION, refusal.detail
+            )
+    wanted = lay_out(draft)
+    for app in draft.apps.values():
+        app.session.gbr_ul = sum(rule.qos.gbr_ul for rule in app.rules if rule.qos)
+        app.session.gbr_dl = sum(rule.qos.gbr_dl for rule in app.rules if rule.qos)
+    for pra_id in [id_ for id_ in association.presence if id_ not in wanted.decision.pra_infos]:
+        del association.presence[pra_id]
+    association.rederive_at = draft.valid_until or 0
+    return wanted
+
+
+def deliver(tx: Tx, association: SmAssociation, wanted: Wanted, delay: float = 0) -> None:
+    """Queues the next change. While one is in flight, further changes merge into the next."""
+    if denial := wanted.draft.terms.denial:
+        cause = SM_POLICY_ASSOCIATION_RELEASE_CAUSE_UE_SUBSCRIPTION
+        terminate_association(tx, association, cause, denial.reason)
+        return
+    association.behind = True
+    if tx.queued(association.id) or not can_be_notified(association):
+        return
+    change, is_last = next_step(association.accepted, wanted.decision, wanted.draft.profile)
+    association.behind = not is_last
+    if change.ByteSize():
+        mark_sent(association, wanted, change)
+        gap = association.heard_at + wanted.draft.profile.notification_gap - tx.now
+        notify_smf(tx, association, change, max(delay, gap))
+
+
+def can_be_notified(association: SmAssociation) -> bool:
+    return route_of(association.context.notification_uri) is not None
+
+
+def notify_smf(tx: Tx, association: SmAssociation, change: SmPolicyDecision, delay: float) -> None:
+    update = SmPolicyNotification(
+        resource_uri=sm_policy_uri(association.id), sm_policy_decision=change
+    )
+    tx.notify(
+        Notification(
+            resource_id=association.id,
+            callback_uri=association.context.notification_uri,
+            sm_policy_update=update,
+        ),
+        delay,
+    )
+
+
+def mark_sent(association: SmAssociation, wanted: Wanted, change: SmPolicyDecision) -> None:
+    """Notes the rules in a change, and asks in it for the confirmations that AFs want."""
+    confirmation_wanted = False
+    for rule_id in change.pcc_rules:
+        rule, slot = wanted.rules[rule_id]
+        slot.sent_digest, slot.failed_digest, slot.inactive = slot.wanted_digest, b"", False
+        slot.awaiting_allocation = rule.confirm_allocation
+        slot.ClearField("previous")
+        confirmation_wanted |= rule.confirm_allocation
+    if confirmation_wanted:
+        # The list replaces the one before, so it names every rule that is still awaited.
+        awaited = [id_ for id_, (_, slot) in wanted.rules.items() if slot.awaiting_allocation]
+        change.last_req_rule_data.add(
+            ref_pcc_rule_ids=awaited, req_data=[REQUESTED_RULE_DATA_TYPE_SUCC_RES_ALLO]
+        )
+    if change.sess_rules:
+        association.refused_session_rule = b""
+
+
+def mark_accepted(association: SmAssociation, change: SmPolicyDecision) -> None:
+    remember_previous(association, change)
+    apply_change(association.accepted, change)

@@ -1,0 +1,110 @@
+"""An SMF's create, get and delete (TS 29.512 4.2.2, 4.2.5)."""
+
+from collections.abc import Sequence
+
+from pcf.store.v1.subscriber_pb2 import SmAssociation
+from pcf.v1.charging_pb2 import AccuUsageReport, UsageMonitoringData
+from pcf.v1.sm_policy_control_pb2 import CreateSmPolicyRequest, SmPolicyControl
+from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
+from pcf.v1.sm_policy_report_pb2 import SmPolicyDeleteData
+from pcf_common.causes import Cause
+from pcf_common.problems import Problem
+from pcf_grpc.decide.allowances import count_usage
+from pcf_grpc.decide.features import SmFeature
+from pcf_grpc.decide.smf_profiles import recognise_smf
+from pcf_grpc.records.ids import not_found
+from pcf_grpc.subscriber.context import Tx, log
+from pcf_grpc.subscriber.endings import remove_association
+from pcf_grpc.subscriber.reconcile import derive_wanted, mark_sent, reconcile
+from pcf_grpc.subscriber.sm_facts import fill_in_defaults
+from pcf_grpc.subscriber.sponsored_usage import take_usage_reports
+
+
+def create_association(
+    tx: Tx, sm_policy_id: str, request: CreateSmPolicyRequest
+) -> SmPolicyDecision:
+    context = request.context
+    tx.record.supi = context.supi
+    origination_time = request.origination_time.ToMilliseconds() / 1000
+    _replace_colliding(tx, context.pdu_session_id, origination_time)
+
+    association = tx.record.sm_associations[sm_policy_id]
+    association.id = sm_policy_id
+    association.context.CopyFrom(context)
+    fill_in_defaults(association.context)
+    association.features = SmFeature.negotiate(context.supp_feat)
+    association.smf_profile = recognise_smf(context.notification_uri, request.user_agent).name
+    association.origination_time, association.heard_at = origination_time, tx.now
+
+    wanted = derive_wanted(tx, association)
+    if denial := wanted.draft.terms.denial:
+        cause = Cause.USER_UNKNOWN if denial.user_unknown else Cause.POLICY_CONTEXT_DENIED
+        raise Problem(cause, denial.reason, private=context.supi)
+    mark_sent(association, wanted, wanted.decision)
+    association.accepted.CopyFrom(wanted.decision)
+    wanted.decision.supp_feat = association.features
+    reconcile_others(tx, sm_policy_id)
+    return wanted.decision
+
+
+def describe_association(tx: Tx, sm_policy_id: str) -> SmPolicyControl:
+    association = find_association(tx, sm_policy_id)
+    decision = derive_wanted(tx, association).decision
+    decision.supp_feat = association.features
+    return SmPolicyControl(context=association.context, policy=decision)
+
+
+def delete_association(tx: Tx, sm_policy_id: str, data: SmPolicyDeleteData) -> None:
+    association = find_association(tx, sm_policy_id)
+    take_usage(tx, association, data.accu_usage_reports, final=True)
+    remove_association(tx, association)
+    reconcile_others(tx)
+
+
+def find_association(tx: Tx, sm_policy_id: str) -> SmAssociation:
+    """By its id, or by "{supi}-{pduSessionId}", which SD-Core's SMF uses whatever it was told."""
+    for association in tx.record.sm_associations.values():
+        alias = f"{tx.record.supi}-{association.context.pdu_session_id}"
+        if sm_policy_id in (association.id, alias):
+            return association
+    raise not_found(Cause.POLICY_ASSOCIATION_NOT_FOUND, sm_policy_id)
+
+
+def take_usage(
+    tx: Tx, association: SmAssociation, reports: Sequence[AccuUsageReport], final: bool = False
+) -> None:
+    if not reports:
+        return
+    count_usage(tx.policy, tx.record, association, reports, tx.now)
+    take_usage_reports(tx, association, reports, final)
+    # The SMF stops counting with its report, unless it is given thresholds anew (4.2.4.10).
+    counting = association.accepted.um_decs
+    for um_id in {report.ref_um_ids for report in reports} & counting.keys():
+        exempt = list(counting[um_id].ex_usage_pcc_rule_ids)
+        counting[um_id].CopyFrom(UsageMonitoringData(um_id=um_id, ex_usage_pcc_rule_ids=exempt))
+    if any(
+        report.ref_um_ids in association.accepted.last_req_usage_data.ref_um_ids
+        for report in reports
+    ):
+        association.accepted.ClearField("last_req_usage_data")
+
+
+def reconcile_others(tx: Tx, sm_policy_id: str = "") -> None:
+    """A subscriber's PDU sessions share allowances, so what one does can change the rest."""
+    for association in tx.record.sm_associations.values():
+        if association.id != sm_policy_id:
+            reconcile(tx, association)
+
+
+def _replace_colliding(tx: Tx, pdu_session_id: int, origination_time: float) -> None:
+    """4.2.7."""
+    for old in list(tx.record.sm_associations.values()):
+        if old.context.pdu_session_id != pdu_session_id:
+            continue
+        if origination_time and old.origination_time and origination_time <= old.origination_time:
+            raise Problem(
+                Cause.LATE_OVERLAPPING_REQUEST,
+                f"PDU session {pdu_session_id} has an association from a request that is no older",
+            )
+        log(tx, old.id, "replaced by a new association for PDU session %d", pdu_session_id)
+        remove_association(tx, old)

@@ -1,0 +1,128 @@
+"""An SMF's update, and the change of policy that answers it (TS 29.512 4.2.4)."""
+
+from pcf.store.v1.subscriber_pb2 import SmAssociation
+from pcf.v1.options_pb2 import Null
+from pcf.v1.sm_policy_control_pb2 import UpdateSmPolicyRequest
+from pcf.v1.sm_policy_decision_pb2 import POLICY_CONTROL_REQUEST_TRIGGER_RES_MO_RE, SmPolicyDecision
+from pcf_common.causes import Cause
+from pcf_common.problems import Problem
+from pcf_grpc.decide.bundles import digest
+from pcf_grpc.decide.compare import entries_touched, next_step, restate_entry
+from pcf_grpc.decide.layout import Wanted
+from pcf_grpc.decide.operator_rules import note_update
+from pcf_grpc.subscriber.context import Tx
+from pcf_grpc.subscriber.reconcile import deliver, derive_wanted, mark_accepted, mark_sent
+from pcf_grpc.subscriber.rule_reports import (
+    take_qos_notifications,
+    take_rule_reports,
+    take_session_rule_reports,
+)
+from pcf_grpc.subscriber.sm_facts import take_facts
+from pcf_grpc.subscriber.sm_sessions import find_association, reconcile_others, take_usage
+
+# Seconds by which a notification trails an answer, so that the two do not swap on the way.
+_AFTER_ANSWER = 0.1
+_USAGE_KEYS_KEPT = 16
+
+
+def update_association(tx: Tx, request: UpdateSmPolicyRequest) -> SmPolicyDecision:
+    association = find_association(tx, request.sm_policy_id)
+    update = request.update
+    if POLICY_CONTROL_REQUEST_TRIGGER_RES_MO_RE in update.rep_policy_ctrl_req_triggers:
+        raise Problem(
+            Cause.ERROR_TRAFFIC_MAPPING_INFO_REJECTED,
+            "this PCF grants no resources at a UE's request; an AF or the operator must ask",
+        )
+    association.heard_at = tx.now
+    request_digest = digest(update)
+    take_facts(tx, association, update)
+    note_update(association, update, tx.now)
+    take_rule_reports(tx, association, update.rule_reports)
+    take_session_rule_reports(tx, association, update.sess_rule_reports)
+    take_qos_notifications(tx, association, update.qnc_reports)
+    if update.accu_usage_reports and _is_first_try(association, request, request_digest):
+        take_usage(tx, association, update.accu_usage_reports)
+    if association.expires_at:
+        return SmPolicyDecision()
+
+    wanted = derive_wanted(tx, association)
+    in_flight: set[tuple[str, str]] = set()
+    for notification in tx.queued(association.id):
+        in_flight |= entries_touched(notification.sm_policy_update.sm_policy_decision)
+    answer = _answer(tx, association, wanted, request, in_flight)
+    mark_sent(association, wanted, answer)
+    mark_accepted(association, answer)
+    last = association.last_update
+    if request_digest == last.request_digest:
+        _repeat_last_answer(association, answer, in_flight)
+    last.request_digest = request_digest
+    last.answer.CopyFrom(answer)
+
+    deliver(tx, association, wanted, _AFTER_ANSWER if answer.ByteSize() else 0)
+    if update.accu_usage_reports:
+        reconcile_others(tx, association.id)
+    return answer
+
+
+def _answer(
+    tx: Tx,
+    association: SmAssociation,
+    wanted: Wanted,
+    request: UpdateSmPolicyRequest,
+    in_flight: set[tuple[str, str]],
+) -> SmPolicyDecision:
+    accepted = association.accepted
+    if wanted.draft.terms.denial:
+        return SmPolicyDecision()
+    answer = SmPolicyDecision()
+    # An answer could overtake a notification in flight, so changes then wait for the next one.
+    if not tx.queued(association.id):
+        answer, is_last = next_step(accepted, wanted.decision, wanted.draft.profile)
+        if is_last:
+            return answer
+    # Thresholds cannot wait: an answer without them stops the monitoring.
+    busy = in_flight | entries_touched(answer)
+    for um_id in {report.ref_um_ids for report in request.update.accu_usage_reports}:
+        goes_on = um_id in wanted.decision.um_decs and um_id in accepted.um_decs
+        if goes_on and ("um_decs", um_id) not in busy:
+            restate_entry(accepted, wanted.decision, "um_decs", um_id, answer)
+    return answer
+
+
+def _repeat_last_answer(
+    association: SmAssociation, answer: SmPolicyDecision, in_flight: set[tuple[str, str]]
+) -> None:
+    """The same request again may mean that our answer was lost. What that answer touched is stated
+    once more, as it stands now, which does no harm if it did arrive."""
+    accepted, lost = association.accepted, association.last_update.answer
+    for map_name, key in sorted(entries_touched(lost) - in_flight):
+        if key not in getattr(accepted, map_name):
+            if Null(field=map_name, key=key) not in answer.nulls:
+                answer.nulls.add(field=map_name, key=key)
+            continue
+        if key not in getattr(answer, map_name):
+            getattr(answer, map_name)[key].CopyFrom(getattr(accepted, map_name)[key])
+        entry, before = getattr(answer, map_name)[key], getattr(lost, map_name).get(key)
+        present = {member.name for member, _ in entry.ListFields()}
+        for null in getattr(before, "nulls", ()):
+            if null.field not in present and null not in entry.nulls:
+                entry.nulls.append(null)
+    if lost.policy_ctrl_req_triggers:
+        answer.policy_ctrl_req_triggers[:] = accepted.policy_ctrl_req_triggers
+    if not answer.last_req_rule_data:
+        answer.last_req_rule_data.extend(lost.last_req_rule_data)
+
+
+def _is_first_try(
+    association: SmAssociation, request: UpdateSmPolicyRequest, request_digest: bytes
+) -> bool:
+    """Without a key there is no telling: two true reports of one threshold look the same."""
+    if not request.idempotency_key:
+        return True
+    key = f"{request.idempotency_key[:128]}/{request_digest.hex()}"
+    keys = association.last_update.usage_keys
+    if key in keys:
+        return False
+    keys.append(key)
+    del keys[:-_USAGE_KEYS_KEPT]
+    return True
