@@ -20,11 +20,10 @@ _BACKLOG = 2048
 def listen(address: Address, purpose: str) -> socket.socket:
     try:
         family, *_, bound = socket.getaddrinfo(*address, type=socket.SOCK_STREAM)[0]
-        return socket.create_server(
-            bound, family=family, backlog=_BACKLOG, dualstack_ipv6=address.host == "::"
-        )
-    except OSError as error:
-        reason = (error.strerror or str(error)).partition(" (while")[0]
+        both = address.host == "::" and socket.has_dualstack_ipv6()
+        return socket.create_server(bound, family=family, backlog=_BACKLOG, dualstack_ipv6=both)
+    except (OSError, UnicodeError) as error:
+        reason = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
         raise OSError(f"cannot listen on {address} for {purpose}: {reason}") from None
 
 
