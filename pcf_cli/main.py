@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from pcf_cli import __version__
-from pcf_cli.commands import run
+from pcf_cli.commands import demo, run
 from pcf_cli.errors import exit_on_error
 
 app = typer.Typer(
@@ -15,6 +15,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.add_typer(run.commands)
+app.add_typer(demo.commands)
 
 
 def _show_version(wanted: bool) -> None:

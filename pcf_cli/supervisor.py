@@ -31,7 +31,7 @@ def supervise(settings: Settings) -> None:
 
 
 async def _supervise(settings: Settings) -> None:
-    children = [_Child(CORE, settings), _Child(ADAPTER, settings)]
+    children = Children(settings)
     running = asyncio.create_task(_run(children, settings))
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, running.cancel)
@@ -40,20 +40,39 @@ async def _supervise(settings: Settings) -> None:
     except asyncio.CancelledError:
         log.info("stopping")
     finally:
-        # The adapter goes first, so that the requests it has taken still find the core.
-        for child in reversed(children):
-            await child.stop()
+        await children.stop()
 
 
-async def _run(children: list["_Child"], settings: Settings) -> None:
-    # They import side by side, but the adapter takes no request before the core is up.
-    for child in children:
-        await child.spawn()
-    for child in children:
-        await child.start()
+async def _run(children: "Children", settings: Settings) -> None:
+    await children.start()
     addresses = {name: str(getattr(settings, name)) for name in ("sbi", "grpc", "ops")}
     log.info("the PCF is up", extra=addresses)
-    await asyncio.gather(*(child.keep_alive() for child in children))
+    await children.keep_alive()
+
+
+class Children:
+    """The core and the adapter. Neither outlives this process."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._children = [_Child(CORE, settings), _Child(ADAPTER, settings)]
+
+    async def start(self) -> None:
+        # They import side by side, but the adapter takes no request before the core is up.
+        for child in self._children:
+            await child.spawn()
+        for child in self._children:
+            await child.start()
+
+    async def keep_alive(self) -> None:
+        await asyncio.gather(*(child.keep_alive() for child in self._children))
+
+    async def stop(self) -> None:
+        # The adapter goes first, so that the requests it has taken still find the core.
+        for child in reversed(self._children):
+            await child.stop()
+
+    async def kill(self) -> None:
+        await asyncio.gather(*(child.kill() for child in self._children))
 
 
 class _Child:
@@ -73,7 +92,10 @@ class _Child:
 
     async def start(self) -> None:
         """Lets the spawned child serve, and waits until it does."""
-        process = self._send_settings()
+        process = self._process
+        assert process is not None
+        assert process.stdin is not None
+        process.stdin.write(pickle.dumps(self._settings))
         while process.returncode is None:
             if all(map(is_listening, self._addresses)):
                 log.info("the %s is up", self._name, extra={"pid": process.pid})
@@ -108,16 +130,14 @@ class _Child:
             await asyncio.wait_for(process.wait(), STOP_SECONDS)
         except TimeoutError:
             log.error("the %s did not stop in %d s, and is killed", self._name, STOP_SECONDS)
-            with suppress(ProcessLookupError):
-                process.kill()
-            await process.wait()
+            await self.kill()
         log.debug("the %s has stopped", self._name)
 
-    def _send_settings(self) -> asyncio.subprocess.Process:
-        assert self._process is not None
-        assert self._process.stdin is not None
-        self._process.stdin.write(pickle.dumps(self._settings))
-        return self._process
+    async def kill(self) -> None:
+        if self._process is not None:
+            with suppress(ProcessLookupError):
+                self._process.kill()
+            await self._process.wait()
 
 
 def _ending(status: int) -> str:

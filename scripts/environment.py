@@ -15,7 +15,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 VENV = ROOT / ".venv"
 PYTHON = VENV / "bin" / "python"
-PIP_INSTALL = (PYTHON, "-m", "pip", "install", "-q", "--disable-pip-version-check", "--no-deps")
+PIP_INSTALL = (PYTHON, "-m", "pip", "install", "-qq", "--disable-pip-version-check", "--no-deps")
 
 
 def prepare(purpose: str) -> None:
