@@ -1,6 +1,7 @@
 """`pcf demo`: a real PCF, with its peers played over real sockets."""
 
 import asyncio
+import signal
 
 from pcf_cli.demo import voice_call
 from pcf_cli.demo.stage import open_stage
@@ -17,6 +18,10 @@ def run_demo() -> None:
 
 
 async def _play() -> None:
+    # SIGTERM cleans up as Ctrl-C does.
+    asyncio.get_running_loop().add_signal_handler(
+        signal.SIGTERM, signal.raise_signal, signal.SIGINT
+    )
     async with open_stage() as stage:
         for scene in _SCENES:
             await scene(stage)
