@@ -45,7 +45,7 @@ def derive(
     trace: Trace | None = None,
     asking: str = "",
 ) -> Draft:
-    facts = SessionFacts(subscriber, association.context, now)
+    facts = SessionFacts(subscriber, association.context, now, association.policy_state)
     terms = policy.session(facts, trace)
     draft = Draft(
         policy=policy,

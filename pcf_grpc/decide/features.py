@@ -27,6 +27,7 @@ class SmFeature(Feature):
     SPONSORED_CONNECTIVITY = 12
     SESSION_RULE_ERROR_HANDLING = 17
     PENDING_TRANSACTION = 20
+    REALLOCATION_OF_CREDIT = 38
 
 
 class AfFeature(Feature):
