@@ -74,7 +74,7 @@ class Settings(Section):
     api_root: ApiRoot | None = None
     """The scheme and authority in Location headers. Default: from `sbi`."""
     database: Annotated[str, Field(min_length=1)] = "pcf.db"
-    """The path of an SQLite database, which is created if it is missing."""
+    """The path of an SQLite file, created if it is missing, or a `postgresql://` URL."""
     policy: Path | None = None
     """The operator's policy file. Default: the built-in starter policy."""
     strict: bool = False

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
 from pcf.v1.notification_pb2 import OUTCOME_RETRY, Notification, NotificationAnswer
@@ -17,18 +17,19 @@ class Stream:
         self.outgoing: Batcher[Notification] = Batcher()
         self._awaited: dict[str, asyncio.Future[NotificationAnswer]] = {}
 
-    async def exchange(self, notification: Notification, seconds: float) -> NotificationAnswer:
+    async def exchange(self, notification: Notification, deadline: float) -> NotificationAnswer:
+        seconds = deadline - time.time()
         answer = self._awaited[notification.id] = asyncio.get_running_loop().create_future()
         attempt = Notification()
         attempt.CopyFrom(notification)
-        attempt.deadline.FromMilliseconds(int((time.time() + seconds) * 1000))
+        attempt.deadline.FromMilliseconds(int(deadline * 1000))
         self.outgoing.put(attempt)
         try:
             async with asyncio.timeout(seconds):
                 return await answer
         except TimeoutError:
             self.outgoing.discard(attempt)
-            return _retry(f"no answer within {seconds:g} s")
+            return _retry(f"no answer within {round(seconds, 1):g} s")
         finally:
             self._awaited.pop(notification.id, None)
 
@@ -47,14 +48,11 @@ class Stream:
 class Consumers:
     def __init__(self) -> None:
         self._streams: dict[str, deque[Stream]] = {}
-        self._someone_subscribed = asyncio.Event()
 
     @contextmanager
     def subscribe(self, name: str) -> Iterator[Stream]:
         stream = Stream()
         self._streams.setdefault(name, deque()).append(stream)
-        self._someone_subscribed.set()
-        self._someone_subscribed = asyncio.Event()
         try:
             yield stream
         finally:
@@ -63,23 +61,20 @@ class Consumers:
                 del self._streams[name]
             stream.close()
 
-    def is_subscribed(self, name: str) -> bool:
-        return name in self._streams
+    @property
+    def names(self) -> Collection[str]:
+        """The consumers that have a stream."""
+        return self._streams.keys()
 
     async def send(
-        self, name: str, notification: Notification, seconds: float
+        self, name: str, notification: Notification, deadline: float
     ) -> NotificationAnswer:
-        """Makes one try. Waits `seconds` at most for a stream, and as long for the answer."""
+        """Makes one try, which ends by `deadline`, in seconds since the epoch."""
         if name not in self._streams:
-            try:
-                async with asyncio.timeout(seconds):
-                    while name not in self._streams:
-                        await self._someone_subscribed.wait()
-            except TimeoutError:
-                return _retry(f"no stream has subscribed as {name!r}")
+            return _retry(f"no stream has subscribed as {name!r}")
         streams = self._streams[name]
         streams.rotate()
-        return await streams[0].exchange(notification, seconds)
+        return await streams[0].exchange(notification, deadline)
 
     def close(self) -> None:
         for streams in self._streams.values():

@@ -11,7 +11,7 @@ from pcf_common.settings.model import Timers
 from pcf_grpc.concurrency import KeyedLimit
 from pcf_grpc.policy import Policy
 from pcf_grpc.records.transaction import R, RecordKind, Transaction, deliverable
-from pcf_grpc.store import Change, Conflict, Pending, Row, Store, StoreError
+from pcf_grpc.store import Change, Conflict, Lease, Pending, Row, Store, StoreError
 
 T = TypeVar("T")
 
@@ -33,7 +33,7 @@ class Records:
         self.timers = timers
         self.clock = clock
         # Each is called after a commit: with a notification that became ready, and with the record.
-        self.on_deliverable: list[Callable[[str, Outgoing], None]] = []
+        self.on_deliverable: list[Callable[[str, Outgoing, Lease], None]] = []
         self.on_commit: list[Callable[[Transaction[Any]], None]] = []
         self._locks = KeyedLimit(1)
 
@@ -77,12 +77,25 @@ class Records:
         row = await self.store.load(key)
         return deliverable(StoredRecord.FromString(row.data)).get(notification_id) if row else None
 
+    async def take_over(self, key: str, notification_id: str) -> Outgoing | None:
+        """As `outgoing`, but writes the record, so that an answer which the last holder of the
+        notification is still committing meets a conflict."""
+        return await self.transact(
+            self.kind_of(key),
+            key,
+            lambda transaction: deliverable(transaction.stored).get(notification_id),
+            rewrite=True,
+        )
+
     async def answered(
-        self, key: str, notification: Notification, answer: NotificationAnswer
+        self, key: str, notification: Notification, answer: NotificationAnswer, lease: Lease
     ) -> None:
         kind = self.kind_of(key)
 
         def take_answer(transaction: Transaction[Any]) -> None:
+            # Another process may have a try under way, which the next must not overtake.
+            if not lease.is_live():
+                return
             if transaction.discard(notification.id) and kind.answered is not None:
                 kind.answered(transaction, notification, answer)
 
@@ -120,7 +133,7 @@ class Records:
 
         ready = deliverable(stored)
         newly_ready = [outgoing for id_, outgoing in ready.items() if id_ not in ready_before]
-        await self.store.commit(
+        lease = await self.store.commit(
             Change(
                 key=key,
                 old_version=row.version if row else None,
@@ -136,6 +149,6 @@ class Records:
         )
         for outgoing in newly_ready:
             for deliver in self.on_deliverable:
-                deliver(key, outgoing)
+                deliver(key, outgoing, lease)
         for observe in self.on_commit:
             observe(transaction)
