@@ -22,7 +22,7 @@ class Stream:
         answer = self._awaited[notification.id] = asyncio.get_running_loop().create_future()
         attempt = Notification()
         attempt.CopyFrom(notification)
-        attempt.deadline.FromMilliseconds(int(deadline * 1000))
+        attempt.deadline.FromNanoseconds(int(deadline * 1e9))
         self.outgoing.put(attempt)
         try:
             async with asyncio.timeout(seconds):

@@ -2,10 +2,20 @@
 
 from pathlib import Path
 
-from pcf_grpc.store.base import Change, Conflict, Pending, Row, Store, StoreError
+from pcf_grpc.store.base import Change, Claim, Conflict, Lease, Pending, Row, Store, StoreError
 from pcf_grpc.store.sqlite import SqliteStore
 
-__all__ = ["Change", "Conflict", "Pending", "Row", "Store", "StoreError", "open_store"]
+__all__ = [
+    "Change",
+    "Claim",
+    "Conflict",
+    "Lease",
+    "Pending",
+    "Row",
+    "Store",
+    "StoreError",
+    "open_store",
+]
 
 
 async def open_store(database: str) -> Store:

@@ -1,19 +1,30 @@
 """What the core needs from a database. The store knows keys and bytes, never policy."""
 
+import time
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 # A record whose timer was claimed and not handled is offered again after this many seconds.
 TIMER_LEASE = 5.0
+# After a failed write, the store is not ready again until it has room for this many bytes.
+PROBE_BYTES = 256 * 1024
 
 
 class StoreError(Exception):
-    """The database cannot be used now. A write that raised this may be tried again."""
+    """The database cannot be used now. A write that raised this may or may not take effect."""
 
 
 class Conflict(Exception):
     """The record changed after it was loaded, and nothing was written."""
+
+
+def refuse_newer_schema(version: int, known: int) -> None:
+    if version > known:
+        raise StoreError(
+            f"its schema is version {version}, and this release knows only up to {known};"
+            " run a newer release, or restore a backup from before the upgrade"
+        )
 
 
 class Row(NamedTuple):
@@ -28,6 +39,30 @@ class Pending(NamedTuple):
     notification_id: str
     record_key: str
     queued_at: float
+
+
+@dataclass(slots=True)
+class Lease:
+    """This process's sole right to deliver the notifications that it took under this lease.
+
+    The store extends it while it can. Once it has run out it stays so, and they can be claimed.
+    """
+
+    # In seconds since the epoch, as the deadline of a notification is.
+    until: float
+
+    def is_live(self) -> bool:
+        return time.time() < self.until
+
+
+class Claim(NamedTuple):
+    """A notification that this process is to deliver."""
+
+    notification_id: str
+    record_key: str
+    lease: Lease
+    # It was handed back long ago, and no process has had a stream for it since.
+    overdue: bool = False
 
 
 @dataclass(slots=True, kw_only=True)
@@ -58,9 +93,12 @@ class Store(Protocol):
     async def scan(self, prefix: str, after: str, limit: int) -> list[Row]:
         """The first records, in key order, whose keys have the prefix and follow `after`."""
 
-    async def commit(self, change: Change) -> None:
-        """Writes the whole change durably, or raises Conflict. The caller takes over the delivery
-        of the notifications that it adds."""
+    async def commit(self, change: Change) -> Lease:
+        """Writes the whole change durably, or raises Conflict.
+
+        The caller delivers the notifications that it adds, under the lease. If the call fails and
+        the change is written all the same, they can be claimed.
+        """
 
     async def reserve_numbers(self, count: int) -> int:
         """The first of `count` consecutive numbers, from 0 up, that no one else will be given."""
@@ -68,10 +106,17 @@ class Store(Protocol):
     async def claim_due(self, now: float, limit: int) -> list[str]:
         """Keys of records whose `wake_at` has come; each is put off by TIMER_LEASE."""
 
-    async def claim_pending(self, limit: int) -> list[Pending]:
-        """Notifications that no living process is delivering. The caller takes them over."""
+    async def claim_pending(
+        self, limit: int, consumers: Collection[str] = (), overdue_before: float = 0
+    ) -> list[Claim]:
+        """Notifications that are under no live lease. Of those that were handed back, it gives
+        only the ones for `consumers`, and the ones that have waited since `overdue_before`."""
+
+    async def hand_back(self, claim: Claim, consumer: str) -> None:
+        """Leaves a notification to a process that has a stream for its consumer. Never fails."""
 
     async def check(self) -> None:
         """Raises StoreError unless a write would succeed."""
 
-    async def close(self) -> None: ...
+    async def close(self) -> None:
+        """Ends this process's lease, so delivery must have stopped."""

@@ -2,18 +2,35 @@
 
 import asyncio
 import fcntl
+import math
 import sqlite3
-from collections.abc import Callable, Sequence
+import time
+from collections import deque
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pcf_grpc.store.base import TIMER_LEASE, Change, Conflict, Pending, Row, StoreError
+from pcf_grpc.store.base import (
+    PROBE_BYTES,
+    TIMER_LEASE,
+    Change,
+    Claim,
+    Conflict,
+    Lease,
+    Pending,
+    Row,
+    StoreError,
+)
+from pcf_grpc.store.batches import Batches
 from pcf_grpc.store.sqlite_schema import migrate
 
 T = TypeVar("T")
-_Write = tuple[Callable[[sqlite3.Connection], Any], asyncio.Future[Any]]
+_Statements = Callable[[sqlite3.Connection], Any]
+
+# The lock on the file is lease enough.
+_FOREVER = Lease(math.inf)
 
 
 class SqliteStore:
@@ -30,16 +47,13 @@ class SqliteStore:
                 self._resources = resources.pop_all()
         except (OSError, sqlite3.Error, StoreError) as error:
             raise StoreError(f"cannot open database {path}: {error}") from error
-        self._waiting: list[_Write] = []
-        self._flushing: asyncio.Task[None] | None = None
-        self._last_write_failed = False
+        self._writes = Batches(self._commit_batch)
+        self._needs_probe = False
+        # For each consumer, with the time and oldest first.
+        self._handed_back: dict[str, deque[tuple[float, Claim]]] = {}
 
     def _open(self, path: Path, resources: ExitStack) -> None:
-        lock = resources.enter_context(path.with_name(path.name + "-lock").open("w"))
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise StoreError("another core is using it") from None
+        resources.enter_context(locked(path))
         if not path.exists():
             # It holds subscribers' identities and locations.
             path.touch(mode=0o600)
@@ -49,10 +63,8 @@ class SqliteStore:
         self._writer.execute("PRAGMA synchronous = FULL")
         self._reader = resources.enter_context(closing(_connect(path)))
         self._committer = resources.enter_context(ThreadPoolExecutor(1, "commit"))
-        self._left_over = [
-            Pending(*row)
-            for row in self._read("SELECT notification_id, record_key, queued_at FROM outbox")
-        ]
+        left_over = self._read("SELECT notification_id, record_key FROM outbox ORDER BY queued_at")
+        self._unclaimed = [Claim(id_, key, _FOREVER) for id_, key in left_over]
 
     async def load(self, key: str) -> Row | None:
         rows = self._read("SELECT key, version, data FROM records WHERE key = ?", (key,))
@@ -71,9 +83,15 @@ class SqliteStore:
         )
         return [Row(*row) for row in rows]
 
-    async def commit(self, change: Change) -> None:
-        if not await self._write(lambda database: _apply(database, change)):
+    async def commit(self, change: Change) -> Lease:
+        try:
+            written = await self._write(lambda database: _apply(database, change))
+        except asyncio.CancelledError:
+            self._disown(change.added_pending)
+            raise
+        if not written:
             raise Conflict(change.key)
+        return _FOREVER
 
     async def reserve_numbers(self, count: int) -> int:
         def reserve(database: sqlite3.Connection) -> int:
@@ -92,18 +110,32 @@ class SqliteStore:
             await self._write(lambda database: database.executemany(put_off, rows).rowcount)
         return keys
 
-    async def claim_pending(self, limit: int) -> list[Pending]:
-        claimed = self._left_over[:limit]
-        del self._left_over[:limit]
-        return claimed
+    async def claim_pending(
+        self, limit: int, consumers: Collection[str] = (), overdue_before: float = 0
+    ) -> list[Claim]:
+        claims = self._unclaimed[:limit]
+        del self._unclaimed[:limit]
+        for consumer, queue in list(self._handed_back.items()):
+            overdue = consumer not in consumers
+            while queue and len(claims) < limit and (not overdue or queue[0][0] < overdue_before):
+                claims.append(queue.popleft()[1]._replace(overdue=overdue))
+            if not queue:
+                del self._handed_back[consumer]
+        return claims
+
+    async def hand_back(self, claim: Claim, consumer: str) -> None:
+        self._handed_back.setdefault(consumer, deque()).append((time.time(), claim))
 
     async def check(self) -> None:
-        if self._last_write_failed:
-            await self.reserve_numbers(1)
+        if self._needs_probe:
+            fill = "INSERT INTO probe VALUES (zeroblob(?))"
+            await self._write(lambda database: database.execute("DELETE FROM probe"))
+            await self._write(lambda database: database.execute(fill, (PROBE_BYTES,)))
+            await self._write(lambda database: database.execute("DELETE FROM probe"))
+            self._needs_probe = False
 
     async def close(self) -> None:
-        if self._flushing is not None:
-            await self._flushing
+        await self._writes.finish()
         self._resources.close()
 
     def _read(self, query: str, parameters: Sequence[object] = ()) -> list[Any]:
@@ -113,37 +145,40 @@ class SqliteStore:
             raise StoreError(str(error)) from error
 
     def _write(self, statements: Callable[[sqlite3.Connection], T]) -> asyncio.Future[T]:
-        committed: asyncio.Future[T] = asyncio.get_running_loop().create_future()
-        self._waiting.append((statements, committed))
-        if self._flushing is None:
-            self._flushing = asyncio.create_task(self._flush())
-        return committed
+        return self._writes.submit(statements)
 
-    async def _flush(self) -> None:
-        try:
-            while self._waiting:
-                batch, self._waiting = self._waiting, []
-                await self._commit_batch(batch)
-        finally:
-            self._flushing = None
-
-    async def _commit_batch(self, batch: list[_Write]) -> None:
+    async def _commit_batch(self, batch: list[_Statements]) -> list[Any]:
         try:
             self._writer.execute("BEGIN IMMEDIATE")
-            results = [statements(self._writer) for statements, _ in batch]
+            results = [statements(self._writer) for statements in batch]
             await asyncio.get_running_loop().run_in_executor(self._committer, self._writer.commit)
-        except Exception as error:
-            self._last_write_failed = True
+        except Exception:
+            self._needs_probe = True
             with suppress(sqlite3.Error):
                 self._writer.rollback()
-            for _, committed in batch:
-                if not committed.cancelled():
-                    committed.set_exception(StoreError(str(error)))
-        else:
-            self._last_write_failed = False
-            for (_, committed), result in zip(batch, results, strict=True):
-                if not committed.cancelled():
-                    committed.set_result(result)
+            raise
+        return results
+
+    def _disown(self, added: Collection[Pending]) -> None:
+        """Offers the notifications of a commit whose caller has left, once it has been made."""
+
+        def offer(earlier_writes: asyncio.Future[None]) -> None:
+            earlier_writes.exception()
+            self._unclaimed += (Claim(p.notification_id, p.record_key, _FOREVER) for p in added)
+
+        self._write(lambda database: None).add_done_callback(offer)
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Keeps cores off the database."""
+    # Resolved, or a link to the file would have a lock of its own.
+    with Path(f"{path.resolve()}-lock").open("w") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise StoreError("another core is using it") from None
+        yield
 
 
 def _connect(path: Path) -> sqlite3.Connection:

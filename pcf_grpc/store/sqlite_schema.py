@@ -2,7 +2,7 @@
 
 import sqlite3
 
-from pcf_grpc.store.base import StoreError
+from pcf_grpc.store.base import StoreError, refuse_newer_schema
 
 # "PCF1", which marks the file as ours.
 APPLICATION_ID = 0x50434631
@@ -29,21 +29,25 @@ MIGRATIONS = (
     ) WITHOUT ROWID;
     CREATE TABLE numbers (next INTEGER NOT NULL);
     INSERT INTO numbers VALUES (0);
+    CREATE TABLE probe (filler BLOB NOT NULL);
     """,
 )
 
 
-def migrate(connection: sqlite3.Connection) -> None:
-    """Brings the schema up to date, one transaction a step."""
+def schema_version(connection: sqlite3.Connection) -> int:
+    """0 for an empty database. Raises StoreError for one that this release cannot use."""
     (application_id,) = connection.execute("PRAGMA application_id").fetchone()
     (version,) = connection.execute("PRAGMA user_version").fetchone()
     has_tables = connection.execute("SELECT 1 FROM sqlite_master").fetchone()
     if has_tables and application_id != APPLICATION_ID:
         raise StoreError("it belongs to another program")
-    if version > len(MIGRATIONS):
-        raise StoreError(
-            f"its schema is version {version}, and this release knows only up to {len(MIGRATIONS)}"
-        )
+    refuse_newer_schema(version, len(MIGRATIONS))
+    return int(version)
+
+
+def migrate(connection: sqlite3.Connection) -> None:
+    """Brings the schema up to date, one transaction a step."""
+    version = schema_version(connection)
     for number, step in enumerate(MIGRATIONS[version:], start=version + 1):
         connection.executescript(
             f"BEGIN IMMEDIATE; {step} PRAGMA application_id = {APPLICATION_ID};"
