@@ -19,7 +19,8 @@ class Stream:
 
     async def exchange(self, notification: Notification, deadline: float) -> NotificationAnswer:
         seconds = deadline - time.time()
-        answer = self._awaited[notification.id] = asyncio.get_running_loop().create_future()
+        answer: asyncio.Future[NotificationAnswer] = asyncio.get_running_loop().create_future()
+        self._awaited[notification.id] = answer
         attempt = Notification()
         attempt.CopyFrom(notification)
         attempt.deadline.FromNanoseconds(int(deadline * 1e9))
