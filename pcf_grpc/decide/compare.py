@@ -4,11 +4,11 @@ Entries are stated in full, and a rule with all of its data: some SMFs replace a
 merging into it, and some ignore data that comes without its rule.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from pcf.v1.options_pb2 import Null
-from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
+from pcf.v1.sm_policy_decision_pb2 import PccRule, SmPolicyDecision
 from pcf_common.descriptors import map_value, rules_of
 from pcf_grpc.decide.bundles import RULE_DATA_MAPS, drop_orphans, rule_data
 from pcf_grpc.decide.smf_profiles import SmfProfile
@@ -34,12 +34,10 @@ def next_step(held: SmPolicyDecision, wanted: SmPolicyDecision, profile: SmfProf
         if not _restate_rule(held, wanted, rule_id, profile, change):
             leaving.add(rule_id)
     if leaving and (change.pcc_rules or not leaving.isdisjoint(wanted.pcc_rules)):
-        remaining = SmPolicyDecision()
-        remaining.CopyFrom(held)
-        for rule_id in leaving:
-            del remaining.pcc_rules[rule_id]
-        drop_orphans(remaining)
-        return Step(SmPolicyDecision(nulls=_removals(held, remaining)), is_last=False)
+        return Step(SmPolicyDecision(nulls=_removals(held, _without(held, leaving))), is_last=False)
+    new = [rule_id for rule_id in change.pcc_rules if rule_id not in held.pcc_rules]
+    if not profile.adds_and_modifies_at_once and 0 < len(new) < len(change.pcc_rules):
+        return Step(next_step(held, _without(wanted, new), profile).change, is_last=False)
 
     for map_name in _FREE_MAPS:
         for key in getattr(wanted, map_name):
@@ -122,12 +120,26 @@ def _restate_rule(
         old = held.pcc_rules[rule_id]
         modifiable &= old.app_id == rule.app_id
         modifiable &= profile.modifies_filters or old.flow_infos == rule.flow_infos
+        modifiable &= profile.modifies_qos_class or _class(held, old) == _class(wanted, rule)
         if not modifiable:
             return False
     if differs:
         for map_name, key, new in parts:
             getattr(change, map_name)[key].CopyFrom(new)
     return True
+
+
+def _class(decision: SmPolicyDecision, rule: PccRule) -> object:
+    qos = [decision.qos_decs[key] for key in rule.ref_qos_data]
+    return rule.precedence, [(data.five_qi, data.arp) for data in qos]
+
+
+def _without(decision: SmPolicyDecision, rule_ids: Iterable[str]) -> SmPolicyDecision:
+    remaining: SmPolicyDecision = _copy(decision)
+    for rule_id in rule_ids:
+        del remaining.pcc_rules[rule_id]
+    drop_orphans(remaining)
+    return remaining
 
 
 def _mark_losses(old: Any, new: Any) -> bool:

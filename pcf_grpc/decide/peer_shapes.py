@@ -3,12 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
-from pcf.v1.sm_policy_decision_pb2 import FlowInformation, PccRule
+from pcf.v1.sm_policy_decision_pb2 import FlowInformation, PccRule, QosData
 from pcf.v1.traffic_pb2 import FLOW_DIRECTION_BIDIRECTIONAL
 from pcf_grpc.decide.draft import Draft, PlannedRule
 
 _QOS_RATES = ("maxbr_ul", "maxbr_dl", "gbr_ul", "gbr_dl")
 _LARGEST_COUNT = 65535
+# The least that NAS and PFCP can express.
+_SMALLEST_RATE = 1000
 
 
 def shape_for_peer(draft: Draft) -> list[list[PlannedRule]]:
@@ -19,6 +21,10 @@ def shape_for_peer(draft: Draft) -> list[list[PlannedRule]]:
         for rule in draft.rules:
             if rule.qos is not None:
                 _coarsen(rule.qos, _QOS_RATES)
+    if profile.all_rates_or_none:
+        for rule in draft.rules:
+            if rule.qos is not None:
+                _complete_or_clear_rates(rule.qos)
     groups = [_split(rule) if profile.rule_per == "filter" else [rule] for rule in draft.rules]
     if profile.numbers_filters:
         for rule in (rule for group in groups for rule in group):
@@ -34,6 +40,9 @@ def _split(rule: PlannedRule) -> list[PlannedRule]:
         pcc.CopyFrom(rule.pcc)
         del pcc.flow_infos[:]
         pcc.flow_infos.append(flow)
+        if pcc.HasField("precedence"):
+            # A UE rejects rules that share one.
+            pcc.precedence += index
         parts.append(replace(rule, name=f"{rule.name}#{index}", pcc=pcc))
     return parts or [rule]
 
@@ -48,6 +57,15 @@ def _pair_up(flows: list[FlowInformation]) -> list[FlowInformation]:
         key = both_ways.SerializeToString()
         paired[key] = both_ways if key in paired else flow
     return list(paired.values())
+
+
+def _complete_or_clear_rates(qos: QosData) -> None:
+    guaranteed = qos.HasField("gbr_ul") or qos.HasField("gbr_dl")
+    for name in _QOS_RATES:
+        if guaranteed:
+            setattr(qos, name, getattr(qos, name) or _SMALLEST_RATE)
+        else:
+            qos.ClearField(name)  # type: ignore[arg-type]
 
 
 def _coarsen(message: Any, rate_fields: tuple[str, ...]) -> None:

@@ -25,14 +25,21 @@ class SmfProfile:
     default_rule: bool = False
     # Rules may name an application instead of filters.
     detects_applications: bool = True
+    # Rules may carry the times at which they start and end.
+    applies_conditions: bool = True
     # Give each filter a `packFiltId`.
     numbers_filters: bool = False
     # Round rates up to whole Kbps, Mbps or Gbps, below 65,536 of the unit.
     coarse_rates: bool = False
+    # Give a GBR flow all four rates, none of them 0, and any other flow no rate.
+    all_rates_or_none: bool = False
 
     # If not, such a change removes the rule and then adds it again.
     modifies_filters: bool = True
+    modifies_qos_class: bool = True
     accepts_null_attributes: bool = True
+    # If not, new rules and changed rules go in separate notifications.
+    adds_and_modifies_at_once: bool = True
     # Seconds between one exchange with the SMF and the next notification.
     notification_gap: float = 0
     # The UE has all of a prefix of this length, even if the SMF reports a longer one.

@@ -9,7 +9,13 @@ open5gs:
   # It adds a changed rule's filters to the old ones, and takes a rule with a null for a removal.
   modifies_filters: false
   accepts_null_attributes: false
+  # It ignores a new 5QI, ARP or precedence, and creates a changed rule again if another is new.
+  modifies_qos_class: false
+  adds_and_modifies_at_once: false
+  # Once a flow has one rate, it takes each missing or zero rate for 4 Tbps.
+  all_rates_or_none: true
   detects_applications: false
+  applies_conditions: false
   # It answers before it acts, and loses rules when notifications overlap.
   notification_gap: 0.3
   # It reports one address of the UE's /64 as a /128.
@@ -27,12 +33,14 @@ sdcore:
   numbers_filters: true
   coarse_rates: true
   detects_applications: false
+  applies_conditions: false
 
 free5gc:
   callback_uri: /nsmf-callback/(v1/)?sm-policies/
   # Only a rule's first filter reaches its UPF, and a rule without one fails the whole decision.
   rule_per: filter
   detects_applications: false
+  applies_conditions: false
   # Older SD-Core SMFs cannot be told from it, so it gets what they need as well.
   default_rule: true
   max_rule_id: 63
