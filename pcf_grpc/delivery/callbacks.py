@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from pcf_common.limits import SBI_CONSUMER
+from pcf_common.limits import NEIGHBOUR_SCHEME, SBI_CONSUMER
 
 _HTTP = re.compile(r"(?i:https?)://([^/?#\s]+)[!-~]*")
 _GRPC = re.compile(r"grpc://([A-Za-z0-9._-]{1,128})(?:/[!-~]*)?")
@@ -22,4 +22,6 @@ def route_of(callback_uri: str) -> Route | None:
         return Route(SBI_CONSUMER, match[1])
     if (match := _GRPC.fullmatch(callback_uri)) and match[1] != SBI_CONSUMER:
         return Route(match[1], f"grpc://{match[1]}")
+    if callback_uri.startswith(NEIGHBOUR_SCHEME):
+        return Route(SBI_CONSUMER, callback_uri)
     return None

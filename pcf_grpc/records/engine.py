@@ -9,6 +9,7 @@ from pcf.store.v1.record_pb2 import Outgoing, StoredRecord
 from pcf.v1.notification_pb2 import Notification, NotificationAnswer
 from pcf_common.settings.model import Timers
 from pcf_grpc.concurrency import KeyedLimit
+from pcf_grpc.neighbours.holdings import Holdings
 from pcf_grpc.policy import Policy
 from pcf_grpc.records.transaction import R, RecordKind, Transaction, deliverable
 from pcf_grpc.store import Change, Conflict, Lease, Pending, Row, Store, StoreError
@@ -35,6 +36,7 @@ class Records:
         # Each is called after a commit: with a notification that became ready, and with the record.
         self.on_deliverable: list[Callable[[str, Outgoing, Lease], None]] = []
         self.on_commit: list[Callable[[Transaction[Any]], None]] = []
+        self.holdings = Holdings()
         self._locks = KeyedLimit(1)
 
     async def read(self, kind: RecordKind[R], key: str) -> Transaction[R]:
@@ -96,7 +98,10 @@ class Records:
             # Another process may have a try under way, which the next must not overtake.
             if not lease.is_live():
                 return
-            if transaction.discard(notification.id) and kind.answered is not None:
+            if not transaction.discard(notification.id):
+                return
+            taken = self.holdings.take_answer(kind, transaction, notification, answer)
+            if not taken and kind.answered is not None:
                 kind.answered(transaction, notification, answer)
 
         await self.transact(kind, key, take_answer)
@@ -121,13 +126,14 @@ class Records:
         old_lookups = set(stored.lookups)
         lookups: set[str] = set()
         data = wake_at = None
-        if stored.outbox or not kind.is_empty(record):
+        settle_at = self.holdings.settle(kind, transaction)
+        if stored.outbox or stored.held or not kind.is_empty(record):
             lookups = set(kind.lookups(record))
             if lookups != old_lookups:
                 stored.lookups[:] = sorted(lookups)
             stored.body = record.SerializeToString(deterministic=True)
             data = stored.SerializeToString(deterministic=True)
-            wake_at = kind.wake_at(transaction)
+            wake_at = min(filter(None, (kind.wake_at(transaction), settle_at)), default=None)
         if data == (row.data if row else None) and not (rewrite and row):
             return
 
