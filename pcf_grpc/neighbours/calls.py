@@ -1,0 +1,59 @@
+"""A call to a neighbour as a notification, and its answer as a typed reply."""
+
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from google.protobuf.message import DecodeError, Message
+
+from pcf.v1.neighbour_pb2 import NeighbourCall
+from pcf.v1.notification_pb2 import OUTCOME_ACCEPTED, Notification, NotificationAnswer
+from pcf_common.limits import NEIGHBOUR_SCHEME
+from pcf_common.problems import Problem
+from pcf_grpc.rpc.validation import validate
+
+M = TypeVar("M", bound=Message)
+
+
+@dataclass(frozen=True)
+class Reply(Generic[M]):
+    # None if the neighbour refused, was silent or answered nonsense; `detail` says which.
+    response: M | None
+    detail: str
+    # HTTP's; 0 if there was no answer.
+    status: int
+    cause: str
+    location: str
+
+
+def call_to(neighbour: str, request: Message, resource_id: str = "") -> Notification:
+    """Given to `Transaction.notify`, it is durable, and its answer goes to the kind's `answered`."""
+    call = NeighbourCall(
+        request_type=request.DESCRIPTOR.full_name,
+        request=request.SerializeToString(deterministic=True),
+    )
+    return _notification(neighbour, call, resource_id)
+
+
+def deletion_at(neighbour: str, request_type: str, uri: str, resource_id: str = "") -> Notification:
+    """Deletes the resource that a request of that type made."""
+    call = NeighbourCall(request_type=request_type, delete_uri=uri)
+    return _notification(neighbour, call, resource_id)
+
+
+def reply_in(answer: NotificationAnswer, response_type: type[M]) -> Reply[M]:
+    """A response has met the rules that are declared beside its fields."""
+    result, detail = answer.neighbour_result, answer.detail
+    response = None
+    if answer.outcome == OUTCOME_ACCEPTED and result.status:
+        try:
+            response = response_type.FromString(result.response)
+            validate(response)
+        except (DecodeError, Problem) as error:
+            response, detail = None, f"its answer cannot be used: {error}"
+    return Reply(response, detail, result.status, result.cause, result.location)
+
+
+def _notification(neighbour: str, call: NeighbourCall, resource_id: str) -> Notification:
+    return Notification(
+        resource_id=resource_id, callback_uri=NEIGHBOUR_SCHEME + neighbour, neighbour_call=call
+    )

@@ -1,0 +1,170 @@
+"""Derive and compare for what a record holds at its neighbours: bindings, subscriptions, data.
+
+Before each commit, the requests that the record wants to have made are compared with those that it
+has made. A new one is sent. For one that is no longer wanted, the resource that it made is deleted.
+A changed one is both, since not every neighbour can modify. All of it goes through the outbox.
+"""
+
+import hashlib
+import logging
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple
+
+from google.protobuf.message import Message
+
+from pcf.store.v1.record_pb2 import Held
+from pcf.v1.notification_pb2 import OUTCOME_ACCEPTED, Notification, NotificationAnswer
+from pcf_grpc.neighbours.calls import M, Reply, call_to, deletion_at, reply_in
+from pcf_grpc.records.transaction import R, RecordKind, Transaction
+
+log = logging.getLogger(__name__)
+
+# A refused request is made again after this many seconds, doubled at each refusal.
+FIRST_PAUSE = 30.0
+LONGEST_PAUSE = 3600.0
+
+_RESOURCE = "held:"
+
+
+class Wanted(NamedTuple):
+    # Unique among those of its holder in one record.
+    name: str
+    request: Message
+    # Raised to make the same request again.
+    version: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Holder(Generic[R, M]):
+    """One kind of thing to hold, such as PDU session bindings."""
+
+    # It is stored, so it must not change.
+    name: str
+    # As in the settings, such as "bsf".
+    neighbour: str
+    response_type: type[M]
+    # Runs at every commit. It must not change the record.
+    wanted: Callable[[Transaction[R]], Iterable[Wanted]]
+    # Takes the final reply to the request of that name, which may no longer be wanted.
+    replied: Callable[[Transaction[R], str, Reply[M]], None] | None = None
+
+    def adopt(self, tx: Transaction[R], wanted: Wanted, location: str) -> None:
+        """Notes a request that was made as a look-up, before the transaction."""
+        name = f"{self.name}/{wanted.name}"
+        _release(tx, name)
+        _note(tx, name, self.neighbour, wanted).uri = location
+
+    def holds(self, tx: Transaction[R], name: str) -> bool:
+        """Whether the request of that name has been made, or is under way."""
+        return f"{self.name}/{name}" in tx.stored.held
+
+    def lost(self, tx: Transaction[R], name: str) -> None:
+        """The neighbour has ended the resource. If it is still wanted, it is asked for later."""
+        if (held := tx.stored.held.get(f"{self.name}/{name}")) is not None:
+            held.uri = ""
+            _pause(held, tx.now)
+
+
+class Holdings:
+    def __init__(self) -> None:
+        self._holders: dict[str, dict[str, Holder[Any, Any]]] = {}
+
+    def add(self, kind: RecordKind[R], holder: Holder[R, Any]) -> None:
+        self._holders.setdefault(kind.name, {})[holder.name] = holder
+
+    def settle(self, kind: RecordKind[R], tx: Transaction[R]) -> float | None:
+        """Queues what the record needs of its neighbours. Returns when to do so again."""
+        holders = self._holders.get(kind.name)
+        if not holders and not tx.stored.held:
+            return None
+        wanted = {
+            f"{holder.name}/{one.name}": (holder.neighbour, one)
+            for holder in (holders or {}).values()
+            for one in holder.wanted(tx)
+        }
+        moments = [_end(tx, name) for name in list(tx.stored.held) if name not in wanted]
+        moments += (_keep(tx, name, *each) for name, each in wanted.items())
+        return min(filter(None, moments), default=None)
+
+    def take_answer(
+        self, kind: RecordKind[R], tx: Transaction[R], call: Notification, answer: NotificationAnswer
+    ) -> bool:
+        """False if the notification was not one of ours."""
+        if not call.resource_id.startswith(_RESOURCE):
+            return False
+        name = call.resource_id.removeprefix(_RESOURCE)
+        held = tx.stored.held.get(name)
+        if held is None or held.awaited != call.id:
+            return True
+        result = answer.neighbour_result
+        held.awaited, held.uri = "", result.location
+        holder_name, _, own_name = name.partition("/")
+        if (holder := self._holders.get(kind.name, {}).get(holder_name)) is None:
+            return True
+        reply = reply_in(answer, holder.response_type)
+        if reply.response is None:
+            if answer.outcome == OUTCOME_ACCEPTED:
+                log.warning("%s at the %s: %s", name, held.neighbour.upper(), reply.detail)
+            _pause(held, tx.now)
+        else:
+            held.refusals = 0
+            if result.HasField("expiry"):
+                lifetime = result.expiry.ToMilliseconds() / 1000 - tx.now
+                held.renew_at = tx.now + (max(0.9 * lifetime, 1) if lifetime > 0 else FIRST_PAUSE)
+        if holder.replied is not None:
+            holder.replied(tx, own_name, reply)
+        return True
+
+
+def _keep(tx: Transaction[Any], name: str, neighbour: str, wanted: Wanted) -> float:
+    refusals = 0
+    if (held := tx.stored.held.get(name)) is not None:
+        if held.digest == _digest(wanted) and not 0 < held.renew_at <= tx.now:
+            return held.renew_at
+        refusals = held.refusals
+        if later := _end(tx, name):
+            return later
+    call = call_to(neighbour, wanted.request, _RESOURCE + name)
+    tx.notify(call)
+    held = _note(tx, name, neighbour, wanted)
+    held.awaited, held.asked_at, held.refusals = call.id, tx.now, refusals
+    return 0
+
+
+def _end(tx: Transaction[Any], name: str) -> float:
+    """Returns when to try again, or 0 once it has ended."""
+    held = tx.stored.held[name]
+    # The first try is let finish, for the URI to delete. Beyond that the neighbour is down, and
+    # must not be flooded on its return with requests that are out of date.
+    if held.awaited and (patience := held.asked_at + tx.timers.notification) > tx.now:
+        return patience
+    _release(tx, name)
+    return 0
+
+
+def _release(tx: Transaction[Any], name: str) -> None:
+    if (held := tx.stored.held.get(name)) is None:
+        return
+    if held.awaited:
+        tx.discard(held.awaited)
+    if held.uri:
+        tx.notify(deletion_at(held.neighbour, held.request_type, held.uri, _RESOURCE + name))
+    del tx.stored.held[name]
+
+
+def _note(tx: Transaction[Any], name: str, neighbour: str, wanted: Wanted) -> Held:
+    held = tx.stored.held[name]
+    held.neighbour, held.request_type = neighbour, wanted.request.DESCRIPTOR.full_name
+    held.digest = _digest(wanted)
+    return held
+
+
+def _pause(held: Held, now: float) -> None:
+    held.renew_at = now + min(FIRST_PAUSE * 2 ** min(held.refusals, 16), LONGEST_PAUSE)
+    held.refusals += 1
+
+
+def _digest(wanted: Wanted) -> bytes:
+    content = b"%d:%b" % (wanted.version, wanted.request.SerializeToString(deterministic=True))
+    return hashlib.blake2b(content, digest_size=12).digest()
