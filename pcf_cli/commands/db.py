@@ -1,8 +1,9 @@
 """`pcf db`."""
 
-from collections.abc import Coroutine
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -21,7 +22,8 @@ def backup(
     """Save a snapshot of the database, SQLite or PostgreSQL, while it serves."""
     from pcf_grpc.store.transfer import back_up
 
-    count = _run(back_up(options.settings_from(config, database=database).database, file))
+    with _store_errors():
+        count = back_up(options.settings_from(config, database=database).database, file)
     print(f"saved {_records(count)} to {file}")
 
 
@@ -34,17 +36,17 @@ def copy(
     """Copy an SQLite file into the empty PostgreSQL database that --database names."""
     from pcf_grpc.store.transfer import copy_to_postgres
 
-    count = _run(copy_to_postgres(file, options.settings_from(config, database=database).database))
+    with _store_errors():
+        count = copy_to_postgres(file, options.settings_from(config, database=database).database)
     print(f"copied {_records(count)} from {file}")
 
 
-def _run(transfer: Coroutine[Any, Any, int]) -> int:
-    import asyncio
-
+@contextmanager
+def _store_errors() -> Iterator[None]:
     from pcf_grpc.store import StoreError
 
     try:
-        return asyncio.run(transfer)
+        yield
     except StoreError as error:
         raise CommandError(str(error)) from None
 

@@ -1,26 +1,35 @@
 """Durable storage."""
 
+import re
 from pathlib import Path
 
 from pcf_grpc.store.base import Change, Claim, Conflict, Lease, Pending, Row, Store, StoreError
 from pcf_grpc.store.sqlite import SqliteStore
 
 __all__ = [
-    "Change",
-    "Claim",
-    "Conflict",
-    "Lease",
-    "Pending",
-    "Row",
-    "Store",
-    "StoreError",
-    "open_store",
-]
+    "Change", "Claim", "Conflict", "Lease", "Pending", "Row", "Store", "StoreError", "open_store",
+    "sqlite_path",
+]  # fmt: skip
+
+# A mistyped URL or a libpq string would make a fine file name, password and all.
+_NO_PATH = re.compile(r"://|^\s*postgres(ql)?:|\b(host|dbname|password)\s*=", re.IGNORECASE)
+
+
+def sqlite_path(database: str) -> Path | None:
+    """The file that the `database` setting names; None if it names PostgreSQL."""
+    if database.startswith(("postgresql://", "postgres://")):
+        return None
+    path = database.removeprefix("sqlite://")
+    if _NO_PATH.search(path) or not path:
+        raise StoreError("database: give the path of an SQLite file, or a postgresql:// URL")
+    return Path(path)
 
 
 async def open_store(database: str) -> Store:
-    """Opens a path or an `sqlite://` URL, creating or migrating the schema as needed."""
-    scheme, is_url, path = database.partition("://")
-    if is_url and scheme != "sqlite":
-        raise StoreError(f"database: {scheme}:// is not supported; give the path of an SQLite file")
-    return SqliteStore(Path(path if is_url else database))
+    """Creates or migrates the schema as needed."""
+    path = sqlite_path(database)
+    if path is not None:
+        return SqliteStore(path)
+    from pcf_grpc.store.postgres import PostgresStore
+
+    return await PostgresStore.open(database)

@@ -78,8 +78,8 @@ class SqliteStore:
     async def scan(self, prefix: str, after: str, limit: int) -> list[Row]:
         rows = self._read(
             "SELECT key, version, data FROM records"
-            " WHERE key >= ?1 AND key != ?2 AND key < ?3 ORDER BY key LIMIT ?4",
-            (max(prefix, after), after, prefix + "\U0010ffff", limit),
+            " WHERE key >= ?1 AND key != ?2 AND key < CAST(?3 AS TEXT) ORDER BY key LIMIT ?4",
+            (max(prefix, after), after, prefix.encode() + b"\xff", limit),
         )
         return [Row(*row) for row in rows]
 

@@ -1,0 +1,144 @@
+"""What only PostgreSQL does: several stores at once, and a server that fails."""
+
+import asyncio
+from itertools import chain
+
+import pytest
+
+from pcf_grpc.store import StoreError
+from pcf_grpc.store.postgres.connection import Connection
+from tests.store.changes import create, eventually, ids, update
+from tests.support.postgres import full_disk, sql
+
+
+@pytest.fixture
+def url(postgres):
+    return postgres.new_database()
+
+
+async def succeeds(coroutine):
+    await coroutine
+    return True
+
+
+async def fails(coroutine):
+    try:
+        await coroutine
+    except StoreError:
+        return True
+    return False
+
+
+async def test_concurrent_callers_share_statements(stores, url, monkeypatch):
+    store = await stores.open(url)
+    statements, fetch = [], Connection.fetch
+
+    def counting(connection, statement, *arguments):
+        statements.append(statement)
+        return fetch(connection, statement, *arguments)
+
+    monkeypatch.setattr(Connection, "fetch", counting)
+    keys = [f"ue:{n}" for n in range(100)]
+    await asyncio.gather(*(store.commit(create(key, lookups=[key], pending=["n"])) for key in keys))
+    assert await asyncio.gather(*(store.find([key]) for key in keys)) == [[key] for key in keys]
+    assert [row.key for row in await asyncio.gather(*map(store.load, keys))] == keys
+    assert len([each for each in statements if "leases" not in each]) == 3
+
+
+async def test_a_key_too_long_to_index_fails_alone(stores, url):
+    store = await stores.open(url)
+    long_key = "".join(map(chr, range(0x20000, 0x20400)))
+    results = await asyncio.gather(
+        store.commit(create(long_key)), store.commit(create("ue:1")), return_exceptions=True
+    )
+    assert "over 2600 bytes" in str(results[0])
+    assert await store.load("ue:1")
+
+
+async def test_each_timer_and_notification_goes_to_one_store(stores, url):
+    first, *others = [await stores.open(url) for _ in range(4)]
+    keys = sorted(f"ue:{n}" for n in range(200))
+    await asyncio.gather(*(first.commit(create(key, pending=[key], wake_at=1)) for key in keys))
+    assert await others[0].claim_pending(9) == []
+    await stores.close(first)
+
+    due, claims = [], []
+    for _ in range(20):
+        due += chain(*await asyncio.gather(*(store.claim_due(2, 10) for store in others)))
+        claims += chain(*await asyncio.gather(*(store.claim_pending(10) for store in others)))
+    assert sorted(due) == ids(claims) == keys
+
+
+async def test_a_lease_is_renewed_and_once_lost_stays_lost(stores, url):
+    holder, other = await stores.open(url), await stores.open(url)
+    lease = await holder.commit(create("ue:1", pending=["n"]))
+    first_until = lease.until
+    await eventually(lambda: asyncio.sleep(0, lease.until > first_until))
+    assert await other.claim_pending(9) == []
+
+    # As another store does on finding it expired.
+    sql(url, "DELETE FROM leases WHERE id = 1")
+    assert ids(await other.claim_pending(9)) == ["n"]
+    await eventually(lambda: asyncio.sleep(0, not lease.is_live()))
+    await eventually(lambda: succeeds(holder.check()))
+    await eventually(lambda: asyncio.sleep(0, sql(url, "SELECT id FROM leases WHERE id > 2")))
+    assert await holder.claim_pending(9) == []
+    assert not lease.is_live()
+
+
+async def test_a_commit_that_lands_after_its_time_limit_is_delivered(
+    stores, url, postgres, short_leases, monkeypatch
+):
+    store = await stores.open(url)
+    # Prepared, so that the next one is sent whole.
+    await store.commit(create("ue:0"))
+    with postgres.hung(), monkeypatch.context() as patch:
+        patch.setattr("pcf_grpc.store.postgres.connection.TIME_LIMIT", 0.2)
+        with pytest.raises(StoreError, match="no answer within"):
+            await store.commit(create("ue:1", pending=["n"]))
+    assert ids(await eventually(lambda: store.claim_pending(9))) == ["n"]
+    assert await eventually(lambda: store.load("ue:1"))
+
+
+@pytest.mark.parametrize("fault", ["down", "hung"])
+async def test_every_call_fails_while_the_server_is_away_and_works_after(
+    stores, url, postgres, fault, monkeypatch
+):
+    store = await stores.open(url)
+    await store.commit(create("ue:1"))
+    with monkeypatch.context() as patch, getattr(postgres, fault)():
+        patch.setattr("pcf_grpc.store.postgres.connection.TIME_LIMIT", 0.2)
+        calls = [
+            store.load("ue:1"),
+            store.find(["a"]),
+            store.scan("", "", 1),
+            store.commit(create("ue:2")),
+            store.reserve_numbers(1),
+            store.claim_due(0, 1),
+        ]
+        assert all(await asyncio.gather(*map(fails, calls)))
+        await eventually(lambda: fails(store.check()))
+    await eventually(lambda: succeeds(store.check()))
+    await eventually(lambda: store.commit(update("ue:1", 1)))
+    assert (await eventually(lambda: store.load("ue:1"))).version == 2
+
+
+async def test_a_full_disk_fails_the_check_until_there_is_room(stores, url):
+    store = await stores.open(url)
+    await store.commit(create("ue:1"))
+    with full_disk(url):
+        with pytest.raises(StoreError, match="No space left"):
+            await store.commit(create("ue:2"))
+        with pytest.raises(StoreError, match="No space left"):
+            await store.check()
+        assert await store.load("ue:1")
+    await eventually(lambda: succeeds(store.check()))
+    await eventually(lambda: store.commit(create("ue:2")))
+
+
+async def test_commits_are_durable_whatever_the_default(url):
+    sql(url, f"ALTER DATABASE {url.rpartition('/')[2]} SET synchronous_commit = off")
+    connection = Connection(url)
+    ((setting,),) = await connection.fetch("SHOW synchronous_commit")
+    connection.close()
+    assert setting == "on"
