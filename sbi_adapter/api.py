@@ -22,6 +22,10 @@ class Operation:
 class Api:
     name: str
     version: str
+    # For the NRF: the optional features that are supported, in hex.
+    features: str = ""
+    # False for the PCF's own callback resources, which the NRF is not told of.
+    is_service: bool = True
     # By path, then by method.
     resources: dict[str, dict[str, Operation]] = field(default_factory=dict)
 

@@ -10,7 +10,8 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from pcf_common.settings import sources
-from pcf_common.settings.model import Section, Settings
+from pcf_common.settings.model import Settings
+from pcf_common.settings.section import Section
 from pcf_common.settings.sources import Given, SettingsError
 
 

@@ -1,50 +1,14 @@
 """What can be set, with the defaults."""
 
-import re
 from pathlib import Path
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
+from pydantic import Field
 
-_HOST = r"(?:([A-Za-z0-9._-]{1,253})|\[([0-9A-Fa-f:.]{2,45})\])"
-_HOST_PORT = re.compile(_HOST + r":([0-9]{1,5})")
-_API_ROOT = re.compile(r"https?://" + _HOST + r"(?::([0-9]{1,5}))?(?:/[A-Za-z0-9._~-]+)*/?")
-
-
-class Address(NamedTuple):
-    host: str
-    port: int
-
-    def __str__(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
-
-
-def _parse_address(text: object) -> Address:
-    match = _HOST_PORT.fullmatch(str(text))
-    if match is None or not 0 < int(match[3]) < 65536:
-        raise ValueError("must be HOST:PORT, such as 127.0.0.1:7777 or [::1]:7777")
-    return Address(match[1] or match[2], int(match[3]))
-
-
-def _check_api_root(text: str) -> str:
-    match = _API_ROOT.fullmatch(text)
-    if match is None or not 0 < int(match[3] or 80) < 65536:
-        raise ValueError("must be an http or https URL, such as http://pcf.example.org:7777")
-    return text.removesuffix("/")
-
-
-def _lower_case(text: object) -> object:
-    return text.lower() if isinstance(text, str) else text
-
-
-AnyCase = BeforeValidator(_lower_case)
-HostPort = Annotated[Address, BeforeValidator(_parse_address), PlainSerializer(str)]
-ApiRoot = Annotated[str, AfterValidator(_check_api_root)]
-Seconds = Annotated[float, Field(gt=0, le=365 * 86400)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+from pcf_common.settings.nrf import Nrf
+from pcf_common.settings.outbound import Outbound, Scp
+from pcf_common.settings.section import Address, AnyCase, ApiRoot, HostPort, Seconds, Section
+from pcf_common.settings.tls import Tls
 
 
 class Timers(Section):
@@ -84,3 +48,7 @@ class Settings(Section):
     log_format: Annotated[Literal["auto", "json", "text"], AnyCase] = "auto"
     """With `auto`, text on a terminal and one JSON object a line elsewhere."""
     timers: Timers = Timers()
+    nrf: Nrf = Nrf()
+    scp: Scp = Scp()
+    outbound: Outbound = Outbound()
+    tls: Tls = Tls()
