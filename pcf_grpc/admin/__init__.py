@@ -1,0 +1,1 @@
+"""What the operator does to a running PCF: change its policy, and look into its sessions."""

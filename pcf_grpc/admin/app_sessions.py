@@ -1,0 +1,86 @@
+"""AFs' app sessions, for the tools. Their status is that of their PCC rules at the SMF."""
+
+from collections.abc import Collection
+
+from pcf.store.v1.subscriber_pb2 import SmAssociation, Subscriber
+from pcf.v1 import admin_sessions_pb2 as api
+from pcf.v1.app_session_pb2 import TERMINATION_CAUSE_ALL_SDF_DEACTIVATION
+from pcf_grpc.admin.pdu_sessions import SESSION_SCOPE, Standing, Status, held_rules, is_meant
+from pcf_grpc.admin.session_type import SessionType, explanation_of
+from pcf_grpc.admin.ue_subjects import subscriber_keys
+from pcf_grpc.admin.wording import members
+from pcf_grpc.decide.derive import derive
+from pcf_grpc.policy import Trace
+from pcf_grpc.policy.identifiers import slice_text
+from pcf_grpc.store import Store
+from pcf_grpc.subscriber.addresses import addresses_in
+from pcf_grpc.subscriber.context import Tx
+from pcf_grpc.subscriber.endings import terminate_app_session
+from pcf_grpc.subscriber.kind import SUBSCRIBER
+from pcf_grpc.subscriber.reconcile import reconcile
+
+
+class AppSessions(SessionType[Subscriber]):
+    name = "app"
+    kind = SUBSCRIBER
+
+    def ids(self, record: Subscriber) -> Collection[str]:
+        return record.app_sessions
+
+    async def find(self, store: Store, subject: str) -> Collection[str]:
+        return await subscriber_keys(store, subject)
+
+    def concerns(self, record: Subscriber, session_id: str, subject: str) -> bool:
+        return is_meant(record, _bound_to(record, session_id), subject)
+
+    def summary(self, record: Subscriber, session_id: str) -> api.SessionSummary:
+        session = record.app_sessions[session_id]
+        context = (_bound_to(record, session_id) or SmAssociation()).context
+        return api.SessionSummary(
+            owner=record.supi,
+            addresses=addresses_in(session.request),
+            dnn=context.dnn,
+            slice=slice_text(context.slice_info),
+            status=api.PEER_STATUS_ENDING if session.expires_at else None,
+        )
+
+    def status(self, tx: Tx, session_id: str) -> Status:
+        association = _bound_to(tx.record, session_id)
+        rules = Standing.of(tx, association).rules if association else []
+        statuses = (status for _, rule, status in rules if rule.app_session_id == session_id)
+        return max(statuses, default=api.PEER_STATUS_UNSPECIFIED)
+
+    def facts(self, record: Subscriber, session_id: str) -> dict[str, str]:
+        session = record.app_sessions[session_id]
+        return {"PDU session": session.sm_policy_id} | members(session.request)
+
+    def held(self, record: Subscriber, session_id: str) -> dict[str, str]:
+        association = _bound_to(record, session_id)
+        return held_rules(association, session_id) if association else {}
+
+    def explain(self, tx: Tx, session_id: str) -> api.ExplainSessionResponse:
+        association = _bound_to(tx.record, session_id)
+        if association is None:
+            return api.ExplainSessionResponse()
+        trace = Trace()
+        rules = Standing.of(tx, association).explain_rules(trace, session_id)
+        # Derived alone, so that the trace is of no other app session's media.
+        for other in [other for other in tx.record.app_sessions if other != session_id]:
+            del tx.record.app_sessions[other]
+        derive(tx.policy, tx.record, association, tx.now, trace)
+        trace.values = [value for value in trace.values if value.scope != SESSION_SCOPE]
+        trace.rules = [rule for rule in trace.rules if rule.scope != SESSION_SCOPE]
+        explanation = explanation_of(trace)
+        explanation.pcc_rules.extend(rules)
+        return explanation
+
+    def terminate(self, tx: Tx, session_id: str) -> None:
+        session = tx.record.app_sessions[session_id]
+        cause = TERMINATION_CAUSE_ALL_SDF_DEACTIVATION
+        terminate_app_session(tx, session, cause, "the operator asked for it")
+        if association := _bound_to(tx.record, session_id):
+            reconcile(tx, association)
+
+
+def _bound_to(record: Subscriber, session_id: str) -> SmAssociation | None:
+    return record.sm_associations.get(record.app_sessions[session_id].sm_policy_id)

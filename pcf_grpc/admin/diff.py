@@ -1,0 +1,92 @@
+"""Predicts a rollout by running it on copies of the records, with peers that accept everything."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from pcf.v1.admin_policy_pb2 import DiffPolicyResponse, SessionChange
+from pcf.v1.admin_sessions_pb2 import PEER_STATUS_ENDING, PEER_STATUS_UNSPECIFIED
+from pcf.v1.notification_pb2 import OUTCOME_ACCEPTED, NotificationAnswer
+from pcf_grpc.admin.scanning import fill_page, rows_after
+from pcf_grpc.admin.session_type import SessionType
+from pcf_grpc.admin.sessions import Tx, sessions_in
+from pcf_grpc.policy import Policy
+from pcf_grpc.records.engine import Records
+from pcf_grpc.records.transaction import RecordKind
+from pcf_grpc.store import Row
+
+# An answer can lead to a further notification, but not without end.
+_MAX_ANSWERS = 10_000
+
+
+async def diff_page(records: Records, candidate: Policy, token: str) -> DiffPolicyResponse:
+    response = DiffPolicyResponse()
+
+    def take(row: Row) -> int:
+        kind = records.kind_of(row.key)
+        tx = records.view(kind, row.key, row)
+        sessions = sessions_in(tx)
+        if not sessions:
+            return 0
+        response.sessions_examined += len(sessions)
+        with _nothing_logged():
+            # What is under way would be delivered whatever the policy.
+            _accept_all(kind, tx)
+            sessions, before = sessions_in(tx), kind.message()
+            before.CopyFrom(tx.record)
+            tx.policy = candidate
+            kind.refresh(tx)
+            notified = _accept_all(kind, tx)
+        changes = [
+            _change(session_type, session_id, before, tx.record)
+            for session_type, session_id in sessions
+            if session_id in notified
+        ]
+        response.changes.extend(changes)
+        return sum(change.ByteSize() for change in changes)
+
+    next_rows = partial(rows_after, records.store, records.kinds.values())
+    response.next_page_token = await fill_page(next_rows, token, take)
+    return response
+
+
+def _accept_all(kind: RecordKind[Any], tx: Tx) -> set[str]:
+    """Empties the outbox, and returns the ids of the sessions that were notified."""
+    notified = set()
+    for _ in range(_MAX_ANSWERS):
+        if not tx.stored.outbox:
+            break
+        notification = tx.stored.outbox.pop(0).notification
+        notified.add(notification.resource_id)
+        if kind.answered is not None:
+            kind.answered(tx, notification, NotificationAnswer(outcome=OUTCOME_ACCEPTED))
+    return notified
+
+
+def _change(
+    session_type: SessionType[Any], session_id: str, before: Any, after: Any
+) -> SessionChange:
+    change = SessionChange(session=session_type.describe(before, session_id))
+    change.session.status = PEER_STATUS_UNSPECIFIED
+    change.ends = (
+        session_id not in session_type.ids(after)
+        or session_type.summary(after, session_id).status == PEER_STATUS_ENDING
+    )
+    if not change.ends:
+        old, new = session_type.held(before, session_id), session_type.held(after, session_id)
+        for name in old | new:
+            if old.get(name) != new.get(name):
+                change.values.add(name=name, before=old.get(name), after=new.get(name))
+    return change
+
+
+@contextmanager
+def _nothing_logged() -> Iterator[None]:
+    """The log must not tell of what has not happened. No other task runs within this."""
+    logging.disable(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)

@@ -1,0 +1,177 @@
+"""Brings every record in line with the revision in force: one core at a time, at a bounded rate.
+
+A core that has not yet seen a revision goes on deciding by the one before, perhaps for a record
+that the walk has passed. So the walk begins again whenever a core catches up, and whenever one
+that never did is given up for dead.
+"""
+
+import asyncio
+import logging
+import time
+from collections.abc import Iterable
+from typing import Any
+
+from pcf.store.v1.policy_pb2 import PolicyHead, RolloutState
+from pcf.v1.admin_policy_pb2 import RolloutStatus
+from pcf_grpc.admin.revisions import Revisions, in_force
+from pcf_grpc.admin.scanning import rows_after
+from pcf_grpc.records.engine import Records
+from pcf_grpc.records.transaction import Transaction
+from pcf_grpc.store import StoreError
+
+log = logging.getLogger(__name__)
+
+LEASE_SECONDS = 5.0
+# A core that has not taken up a revision after this long is presumed dead.
+CATCH_UP_SECONDS = 10.0
+# Progress is stored, and the lease renewed, this often.
+_STRETCH_SECONDS = 0.5
+# Records examined at once. They share a commit, and requests get their turn between rounds.
+_LARGEST_ROUND = 25
+
+
+def join(head: PolicyHead, replica: str, number: int, has_decided: bool) -> None:
+    """Notes that a core now decides by this revision.
+
+    A core that has only just started has decided nothing, but may have lagged before it died.
+    """
+    known = head.replicas.get(replica)
+    if known != number and (has_decided or known is not None):
+        _begin_again(head.rollout)
+    head.replicas[replica] = number
+
+
+def leave(head: PolicyHead, replica: str) -> None:
+    """For a core that decides nothing any more."""
+    if replica in _laggards(head):
+        _begin_again(head.rollout)
+    head.replicas.pop(replica, None)
+    if head.rollout.holder == replica:
+        head.rollout.holder = ""
+
+
+def rollout_status(head: PolicyHead) -> RolloutStatus:
+    rollout = head.rollout
+    return RolloutStatus(
+        finished=rollout.at_end and not _laggards(head),
+        records_examined=rollout.records_examined,
+        records_failed=rollout.records_failed,
+        sessions_notified=rollout.sessions_notified,
+        replica=rollout.holder,
+    )
+
+
+def _laggards(head: PolicyHead) -> list[str]:
+    number = in_force(head).number
+    return [replica for replica, has in head.replicas.items() if has != number]
+
+
+def _begin_again(rollout: RolloutState) -> None:
+    rollout.walk += 1
+    rollout.cursor, rollout.at_end = "", False
+    rollout.records_examined = rollout.records_failed = 0
+
+
+class Rollout:
+    def __init__(self, records: Records, revisions: Revisions, replica: str, rate: int) -> None:
+        self._records = records
+        self._revisions = revisions
+        self._replica = replica
+        self._rate = rate
+        self._round = max(1, min(_LARGEST_ROUND, rate // 10))
+
+    async def advance(self, number: int) -> bool:
+        """Walks a stretch for the revision that this core has. False if that is not its job now."""
+        state = await self._revisions.change_head(lambda head, now: self._claim(head, now, number))
+        if state is None:
+            return False
+        policy = self._records.policy
+        progress = RolloutState(walk=state.walk, cursor=state.cursor)
+        stretch_ends = time.monotonic() + _STRETCH_SECONDS
+        while not progress.at_end and time.monotonic() < stretch_ends:
+            if self._records.policy is not policy:
+                return True
+            await self._do_round(progress)
+        status = await self._revisions.change_head(
+            lambda head, now: self._save(head, now, number, state.cursor, progress)
+        )
+        if status is not None and status.finished:
+            log.info(
+                "policy revision %d is rolled out: %d records examined, %d sessions notified",
+                number,
+                status.records_examined,
+                status.sessions_notified,
+            )
+        return True
+
+    async def refresh(self, keys: Iterable[str], progress: RolloutState) -> None:
+        """Raises StoreError. Any other failure is the record's own, and must not stop the rest."""
+        keys = list(keys)
+        outcomes = await asyncio.gather(*map(self._refresh, keys), return_exceptions=True)
+        for key, outcome in zip(keys, outcomes, strict=True):
+            progress.records_examined += 1
+            if isinstance(outcome, StoreError):
+                raise outcome
+            if isinstance(outcome, BaseException):
+                progress.records_failed += 1
+                log.error("the rollout failed", exc_info=outcome, extra={"resource": key})
+            else:
+                progress.sessions_notified += outcome
+
+    def _claim(self, head: PolicyHead, now: float, number: int) -> RolloutState | None:
+        rollout, revision = head.rollout, in_force(head)
+        is_taken = rollout.holder not in ("", self._replica) and now < rollout.lease_until
+        if revision.number != number or is_taken:
+            return None
+        if now > revision.create_time.ToMilliseconds() / 1000 + CATCH_UP_SECONDS:
+            for replica in _laggards(head):
+                leave(head, replica)
+        if rollout.at_end:
+            return None
+        if rollout.holder != self._replica:
+            rollout.holder, rollout.lease_until = self._replica, now + LEASE_SECONDS
+        return rollout
+
+    async def _do_round(self, progress: RolloutState) -> None:
+        began, cpu_began = time.monotonic(), time.thread_time()
+        records = self._records
+        rows = await rows_after(records.store, records.kinds.values(), progress.cursor, self._round)
+        if not rows:
+            progress.at_end = True
+            return
+        await self.refresh((row.key for row in rows), progress)
+        progress.cursor = rows[-1].key
+        # Whatever the rate, it rests for as long as the event loop has just worked.
+        worked = min(time.thread_time() - cpu_began, _STRETCH_SECONDS)
+        await asyncio.sleep(max(began + len(rows) / self._rate - time.monotonic(), worked))
+
+    async def _refresh(self, key: str) -> int:
+        """Returns the number of sessions notified. An unchanged record is not written."""
+        kind = self._records.kind_of(key)
+
+        def refresh(tx: Transaction[Any]) -> int:
+            earlier = {outgoing.notification.id for outgoing in tx.stored.outbox}
+            kind.refresh(tx)
+            queued = (outgoing.notification for outgoing in tx.stored.outbox)
+            return len({each.resource_id for each in queued if each.id not in earlier})
+
+        return await self._records.transact(kind, key, refresh)
+
+    def _save(
+        self, head: PolicyHead, now: float, number: int, began_at: str, progress: RolloutState
+    ) -> RolloutStatus | None:
+        """None if the walk has begun again meanwhile, or has passed to another core."""
+        rollout = head.rollout
+        if in_force(head).number == number:
+            rollout.sessions_notified += progress.sessions_notified
+        if rollout.holder != self._replica:
+            return None
+        rollout.lease_until = now + LEASE_SECONDS
+        if (rollout.walk, rollout.cursor) != (progress.walk, began_at):
+            return None
+        rollout.cursor, rollout.at_end = progress.cursor, progress.at_end
+        rollout.records_examined += progress.records_examined
+        rollout.records_failed += progress.records_failed
+        if rollout.at_end:
+            rollout.holder = ""
+        return rollout_status(head)

@@ -1,0 +1,49 @@
+"""Going through the records of several kinds in key order."""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable, Iterable
+from typing import Any
+
+from pcf_grpc.records.transaction import RecordKind
+from pcf_grpc.store import Row, Store
+
+_ROUND = 25
+_PAGE_SECONDS = 0.5
+_PAGE_OCTETS = 256 * 1024
+
+
+async def rows_after(
+    store: Store, kinds: Iterable[RecordKind[Any]], cursor: str, limit: int
+) -> list[Row]:
+    """The next records after the key `cursor`, all of one kind. Empty only at the end."""
+    for prefix in sorted({kind.key("") for kind in kinds}):
+        if cursor.startswith(prefix):
+            rows = await store.scan(prefix, cursor, limit)
+        else:
+            rows = await store.scan(prefix, "", limit) if prefix > cursor else []
+        if rows:
+            return rows
+    return []
+
+
+async def fill_page(
+    next_rows: Callable[[str, int], Awaitable[list[Row]]],
+    token: str,
+    take: Callable[[Row], int],
+) -> str:
+    """Gives `take` the records after a page token until the page is full, and returns the next
+    token. `take` returns the octets that it has added to the page."""
+    octets, page_ends = 0, time.monotonic() + _PAGE_SECONDS
+    while rows := await next_rows(token, _ROUND):
+        began = time.monotonic()
+        for row in rows:
+            octets += take(row)
+            token = row.key
+            if octets > _PAGE_OCTETS:
+                return token
+        # Requests get at least half of the event loop.
+        await asyncio.sleep(time.monotonic() - began)
+        if time.monotonic() > page_ends:
+            return token
+    return ""

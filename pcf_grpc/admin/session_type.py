@@ -1,0 +1,81 @@
+"""What the tools must know of a type of session. `session_types.py` lists the types."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from typing import Generic
+
+from pcf.v1.admin_sessions_pb2 import ExplainSessionResponse, PeerStatus, SessionSummary
+from pcf_common.causes import Cause
+from pcf_common.problems import Problem
+from pcf_grpc.policy import Trace
+from pcf_grpc.records.transaction import R, RecordKind, Transaction
+from pcf_grpc.store import Store
+
+MAX_UNMATCHED_RULES = 500
+
+
+class SessionType(ABC, Generic[R]):
+    """Every transaction but that of `terminate` is thrown away, so its record may be changed."""
+
+    # One word in lower case, such as "pdu".
+    name: str
+    kind: RecordKind[R]
+
+    @abstractmethod
+    def ids(self, record: R) -> Collection[str]:
+        """The resource ids of the record's sessions of this type."""
+
+    @abstractmethod
+    async def find(self, store: Store, subject: str) -> Collection[str]:
+        """The keys of the records that a user may mean by any text but a resource id."""
+
+    @abstractmethod
+    def concerns(self, record: R, session_id: str, subject: str) -> bool:
+        """Whether that text means this session."""
+
+    @abstractmethod
+    def summary(self, record: R, session_id: str) -> SessionSummary:
+        """Without id and type, and with a status only if it is ENDING."""
+
+    @abstractmethod
+    def status(self, tx: Transaction[R], session_id: str) -> PeerStatus.ValueType:
+        """Of a session that is not ending."""
+
+    @abstractmethod
+    def facts(self, record: R, session_id: str) -> dict[str, str]:
+        """What the peer has said."""
+
+    @abstractmethod
+    def held(self, record: R, session_id: str) -> dict[str, str]:
+        """What the peer has accepted. `diff` groups changes by these names."""
+
+    @abstractmethod
+    def explain(self, tx: Transaction[R], session_id: str) -> ExplainSessionResponse:
+        """Without session and revision. `explanation_of` does most of it."""
+
+    def terminate(self, tx: Transaction[R], session_id: str) -> None:
+        """Asks the peer to end a session that is not yet ending."""
+        raise Problem(
+            Cause.MODIFICATION_NOT_ALLOWED,
+            f"3GPP gives the PCF no way to end a session of type {self.name}",
+        )
+
+    def describe(self, record: R, session_id: str) -> SessionSummary:
+        summary = self.summary(record, session_id)
+        summary.id, summary.type = session_id, self.name
+        return summary
+
+
+def explanation_of(trace: Trace) -> ExplainSessionResponse:
+    explanation = ExplainSessionResponse()
+    for scope, setting, value, origin, line in trace.values:
+        explanation.values.add(scope=scope, setting=setting, value=value, origin=origin, line=line)
+    unmatched = 0
+    for scope, name, line, matched, reason in trace.rules:
+        unmatched += not matched
+        if matched or unmatched <= MAX_UNMATCHED_RULES:
+            explanation.rules.add(
+                scope=scope, name=name, line=line, matched=matched, reason=reason[:500]
+            )
+    explanation.rules_omitted = max(unmatched - MAX_UNMATCHED_RULES, 0)
+    return explanation

@@ -1,0 +1,10 @@
+"""The types of session that `sessions`, `explain` and `diff` know. A new one adds itself here."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pcf_grpc.admin.app_sessions import AppSessions
+from pcf_grpc.admin.pdu_sessions import PduSessions
+from pcf_grpc.admin.session_type import SessionType
+
+SESSION_TYPES: Sequence[SessionType[Any]] = (PduSessions(), AppSessions())

@@ -1,0 +1,145 @@
+"""Finding, describing and ending live sessions of every type."""
+
+from collections.abc import Awaitable, Callable, Sequence
+from functools import partial
+from typing import Any
+
+from pcf.v1 import admin_sessions_pb2 as api
+from pcf_common.causes import Cause
+from pcf_common.problems import Problem
+from pcf_grpc.admin.scanning import fill_page, rows_after
+from pcf_grpc.admin.session_type import SessionType
+from pcf_grpc.admin.session_types import SESSION_TYPES
+from pcf_grpc.policy.errors import quote, suggest
+from pcf_grpc.records.engine import Records
+from pcf_grpc.records.ids import id_lookup
+from pcf_grpc.records.transaction import Transaction
+from pcf_grpc.store import Row
+
+Tx = Transaction[Any]
+
+
+def sessions_in(tx: Tx) -> list[tuple[SessionType[Any], str]]:
+    """The record's sessions: type by type, and then by id."""
+    return [
+        (session_type, session_id)
+        for session_type in SESSION_TYPES
+        if tx.key.startswith(session_type.kind.key(""))
+        for session_id in sorted(session_type.ids(tx.record), key=lambda id_: (len(id_), id_))
+    ]
+
+
+class Sessions:
+    def __init__(self, records: Records) -> None:
+        self._records = records
+
+    async def page(self, request: api.ListSessionsRequest) -> api.ListSessionsResponse:
+        types, subject = _types_named(request.type), request.subject.strip()
+        response = api.ListSessionsResponse()
+
+        def take(row: Row) -> int:
+            tx = self._records.view(self._records.kind_of(row.key), row.key, row)
+            summaries = [
+                _with_status(session_type, tx, session_id)
+                for session_type, session_id in sessions_in(tx)
+                if session_type in types
+                and _is_wanted(session_type, tx, session_id, subject, request.dnn)
+            ]
+            response.sessions.extend(summaries)
+            return sum(summary.ByteSize() for summary in summaries)
+
+        if subject:
+            next_rows = await self._rows_about(types, subject)
+        else:
+            next_rows = partial(rows_after, self._records.store, [each.kind for each in types])
+        response.next_page_token = await fill_page(next_rows, request.page_token, take)
+        return response
+
+    async def show(self, session_id: str) -> api.GetSessionResponse:
+        session_type, tx = await self._read(session_id)
+        return api.GetSessionResponse(
+            session=_with_status(session_type, tx, session_id),
+            facts=_named(session_type.facts(tx.record, session_id)),
+            held=_named(session_type.held(tx.record, session_id)),
+        )
+
+    async def explain(self, session_id: str) -> api.ExplainSessionResponse:
+        session_type, tx = await self._read(session_id)
+        summary = _with_status(session_type, tx, session_id)
+        explanation = session_type.explain(tx, session_id)
+        explanation.session.CopyFrom(summary)
+        return explanation
+
+    async def terminate(self, session_id: str) -> api.SessionSummary:
+        def end(tx: Tx) -> api.SessionSummary:
+            session_type = _type_of(tx, session_id)
+            if session_type.summary(tx.record, session_id).status != api.PEER_STATUS_ENDING:
+                session_type.terminate(tx, session_id)
+            return session_type.describe(tx.record, session_id)
+
+        key = (await self._read(session_id))[1].key
+        return await self._records.transact(self._records.kind_of(key), key, end)
+
+    async def _read(self, session_id: str) -> tuple[SessionType[Any], Tx]:
+        for key in await self._keys_with(session_id):
+            tx = await self._records.read(self._records.kind_of(key), key)
+            return _type_of(tx, session_id), tx
+        raise _no_session(session_id)
+
+    async def _keys_with(self, session_id: str) -> list[str]:
+        is_id = session_id.isascii() and session_id.isdigit()
+        return await self._records.store.find([id_lookup(session_id)]) if is_id else []
+
+    async def _rows_about(
+        self, types: Sequence[SessionType[Any]], subject: str
+    ) -> Callable[[str, int], Awaitable[list[Row]]]:
+        store = self._records.store
+        keys = set(await self._keys_with(subject))
+        for session_type in types:
+            keys.update(await session_type.find(store, subject))
+
+        async def next_rows(cursor: str, limit: int) -> list[Row]:
+            for key in sorted(key for key in keys if key > cursor):
+                if row := await store.load(key):
+                    return [row]
+            return []
+
+        return next_rows
+
+
+def _types_named(name: str) -> Sequence[SessionType[Any]]:
+    types = [each for each in SESSION_TYPES if name.lower() in ("", each.name)]
+    if not types:
+        advice = suggest(name, (each.name for each in SESSION_TYPES))
+        detail = f"{quote(name)} is not a type of session; {advice}"
+        raise Problem(Cause.OPTIONAL_IE_INCORRECT, detail, param="/type")
+    return types
+
+
+def _is_wanted(
+    session_type: SessionType[Any], tx: Tx, session_id: str, subject: str, dnn: str
+) -> bool:
+    if dnn and session_type.summary(tx.record, session_id).dnn.lower() != dnn.lower():
+        return False
+    return subject in ("", session_id) or session_type.concerns(tx.record, session_id, subject)
+
+
+def _with_status(session_type: SessionType[Any], tx: Tx, session_id: str) -> api.SessionSummary:
+    summary = session_type.describe(tx.record, session_id)
+    summary.status = summary.status or session_type.status(tx, session_id)
+    return summary
+
+
+def _type_of(tx: Tx, session_id: str) -> SessionType[Any]:
+    for session_type, each in sessions_in(tx):
+        if each == session_id:
+            return session_type
+    raise _no_session(session_id)
+
+
+def _no_session(session_id: str) -> Problem:
+    return Problem(Cause.DATA_NOT_FOUND, f"no session has the id {quote(session_id)}")
+
+
+def _named(values: dict[str, str]) -> list[api.NamedValue]:
+    return [api.NamedValue(name=name, value=value) for name, value in values.items()]

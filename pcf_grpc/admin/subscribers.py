@@ -1,0 +1,173 @@
+"""What the operator stores of subscribers. Their live sessions follow in the same transaction."""
+
+import asyncio
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+from pcf.store.v1.profile_pb2 import SubscriberProfile, Subscription
+from pcf.v1 import admin_subscribers_pb2 as api
+from pcf_common.causes import Cause
+from pcf_common.problems import Problem, json_pointer
+from pcf_grpc.policy import Policy
+from pcf_grpc.policy.allowances import Allowance
+from pcf_grpc.policy.errors import quote, suggest
+from pcf_grpc.policy.identifiers import parse_supi
+from pcf_grpc.policy.subscriber_list import check_subscription
+from pcf_grpc.policy.usage import balance, reset_usage, top_up
+from pcf_grpc.records.engine import Records
+from pcf_grpc.subscriber.context import Tx
+from pcf_grpc.subscriber.kind import SUBSCRIBER
+
+MAX_POLICY_COUNTERS = 64
+# Subscribers written at once. They share a commit, and requests get their turn between rounds.
+_ROUND = 50
+
+
+class Subscribers:
+    def __init__(self, records: Records) -> None:
+        self._records = records
+
+    async def show(self, text: str) -> api.SubscriberStatus:
+        supi = _supi(text, "supi")
+        return _status(await self._records.read(SUBSCRIBER, SUBSCRIBER.key(supi)), supi)
+
+    async def update(self, request: api.UpdateSubscriberRequest) -> api.SubscriberStatus:
+        supi = _supi(request.supi, "supi")
+        return _status(await self._change(supi, lambda tx: _update(tx, request)), supi)
+
+    async def delete(self, text: str) -> None:
+        await self._change(_supi(text, "supi"), lambda tx: tx.record.ClearField("profile"))
+
+    async def store_all(
+        self, request: api.ImportSubscribersRequest
+    ) -> api.ImportSubscribersResponse:
+        checked = []
+        for index, entry in enumerate(request.subscribers):
+            terms = entry.terms
+            subscription = Subscription(
+                plan=terms.plan.strip().lower(),
+                groups=_names(terms.groups),
+                categories=_names(terms.categories),
+            )
+            with _blaming("subscribers", index, "terms"):
+                check_subscription(subscription, self._records.policy)
+            checked.append((_supi(entry.supi, "subscribers", index, "supi"), subscription))
+        outcomes: list[str] = []
+        for start in range(0, len(checked), _ROUND):
+            stores = (self._store(*each) for each in checked[start : start + _ROUND])
+            outcomes += await asyncio.gather(*stores)
+        return api.ImportSubscribersResponse(
+            **{name: outcomes.count(name) for name in set(outcomes)}
+        )
+
+    async def _store(self, supi: str, subscription: Subscription) -> str:
+        """Returns the name of the count that it adds to."""
+        outcome = ""
+
+        def replace(tx: Tx) -> None:
+            nonlocal outcome
+            profile = tx.record.profile
+            if not profile.HasField("subscription"):
+                outcome = "created"
+            else:
+                outcome = "unchanged" if profile.subscription == subscription else "updated"
+            profile.subscription.CopyFrom(subscription)
+            profile.subscription.SetInParent()
+
+        await self._change(supi, replace)
+        return outcome
+
+    async def _change(self, supi: str, change: Callable[[Tx], None]) -> Tx:
+        def change_and_follow(tx: Tx) -> Tx:
+            tx.record.supi = supi
+            change(tx)
+            SUBSCRIBER.refresh(tx)
+            return tx
+
+        return await self._records.transact(SUBSCRIBER, SUBSCRIBER.key(supi), change_and_follow)
+
+
+def _update(tx: Tx, request: api.UpdateSubscriberRequest) -> None:
+    profile = tx.record.profile
+    _update_terms(profile, request, tx.policy)
+    for counter, status in request.policy_counters.items():
+        name = counter.strip().lower()
+        if status.strip():
+            profile.policy_counters[name] = status.strip().lower()
+        else:
+            profile.policy_counters.pop(name, None)
+        with _blaming("policyCounters", counter):
+            if not name or not (name + status).isprintable():
+                raise ValueError("a policy counter needs an id and a status that can be printed")
+            if len(profile.policy_counters) > MAX_POLICY_COUNTERS:
+                raise ValueError(f"a subscriber may have {MAX_POLICY_COUNTERS} policy counters")
+    with _blaming("resetAllowances"):
+        for name in request.reset_allowances:
+            reset_usage(profile, _allowance(tx.policy, name).name)
+    if request.HasField("top_up"):
+        with _blaming("topUp"):
+            amount = request.top_up
+            if not (amount.volume or amount.time):
+                raise ValueError("a top-up needs a volume or a time")
+            allowance = _allowance(tx.policy, amount.allowance)
+            top_up(profile, allowance, tx.now, amount.volume, amount.time)
+
+
+def _update_terms(
+    profile: SubscriberProfile, request: api.UpdateSubscriberRequest, policy: Policy
+) -> None:
+    subscription = profile.subscription
+    if request.HasField("plan"):
+        subscription.plan = request.plan.strip().lower()
+        subscription.SetInParent()
+    if request.HasField("groups"):
+        subscription.groups[:] = _names(request.groups.names)
+    if request.HasField("categories"):
+        subscription.categories[:] = _names(request.categories.names)
+    # A plan that the policy has dropped since must not stand in the way of other changes.
+    with _blaming():
+        check_subscription(subscription, policy if request.HasField("plan") else None)
+
+
+def _status(tx: Tx, supi: str) -> api.SubscriberStatus:
+    profile = tx.record.profile
+    status = api.SubscriberStatus(supi=supi, policy_counters=profile.policy_counters)
+    stored = profile.subscription if profile.HasField("subscription") else None
+    listed = tx.policy.definitions.directory.find(supi.lower())
+    for terms, entry in ((status.stored, stored), (status.listed, listed)):
+        if entry is not None:
+            terms.SetInParent()
+            terms.plan, terms.groups[:] = entry.plan, entry.groups
+            terms.categories[:] = entry.categories
+    for name, allowance in tx.policy.allowances.items():
+        left = balance(profile, allowance, tx.now)
+        shown = status.allowances.add(name=name, spent=left.spent, **left._asdict())
+        if (reset := allowance.period(tx.now)[1]) != math.inf:
+            shown.reset_time.FromSeconds(int(reset))
+    return status
+
+
+def _allowance(policy: Policy, name: str) -> Allowance:
+    if name.lower() not in policy.allowances:
+        raise ValueError(f"{quote(name)} is not in allowances; {suggest(name, policy.allowances)}")
+    return policy.allowances[name.lower()]
+
+
+def _names(names: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(name.strip().lower() for name in names if name.strip()))
+
+
+def _supi(text: str, *place: str | int) -> str:
+    with _blaming(*place):
+        return parse_supi(text.strip())
+
+
+@contextmanager
+def _blaming(*place: str | int) -> Iterator[None]:
+    """Makes a refusal of a ValueError, naming that part of the request."""
+    try:
+        yield
+    except ValueError as error:
+        param = json_pointer(*place) or None
+        raise Problem(Cause.MANDATORY_IE_INCORRECT, str(error), param=param) from None

@@ -1,0 +1,34 @@
+"""The ways in which a user names a UE: by its SUPI, or by an address of one of its PDU sessions."""
+
+import ipaddress
+import re
+from contextlib import suppress
+
+from pcf_grpc.policy.identifiers import parse_supi
+from pcf_grpc.store import Store
+from pcf_grpc.subscriber.addresses import lookup_rounds
+from pcf_grpc.subscriber.kind import SUBSCRIBER
+
+
+def supi_meant(subject: str) -> str:
+    """Peers may send a SUPI of any form, so text that is none of 3GPP's is taken as it is."""
+    with suppress(ValueError):
+        return parse_supi(subject)
+    return subject
+
+
+def address_meant(subject: str) -> str | None:
+    """In the form that 3GPP gives it. A prefix stands for its first address."""
+    if re.fullmatch(r"[0-9a-fA-F]{2}([:-][0-9a-fA-F]{2}){5}", subject):
+        return subject.replace(":", "-")
+    with suppress(ValueError):
+        return str(ipaddress.ip_address(ipaddress.ip_interface(subject).ip.packed))
+    return None
+
+
+async def subscriber_keys(store: Store, subject: str) -> set[str]:
+    keys = {SUBSCRIBER.key(supi_meant(subject))}
+    if address := address_meant(subject):
+        for lookups in lookup_rounds([address]):
+            keys.update(await store.find(lookups))
+    return keys
