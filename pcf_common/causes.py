@@ -37,6 +37,9 @@ class Cause(Enum):
     NOT_IMPLEMENTED = 501
     SERVICE_UNAVAILABLE = 503
 
+    # The admin service's, named as in TS 29.504.
+    DATA_NOT_FOUND = 404
+
     # TS 29.512 5.7.3
     USER_UNKNOWN = 400
     ERROR_INITIAL_PARAMETERS = 400

@@ -14,10 +14,11 @@ from pcf.v1.batch_pb2_grpc import add_BatchServiceServicer_to_server
 from pcf.v1.notification_pb2_grpc import add_NotificationServiceServicer_to_server
 from pcf_common.limits import MAX_MESSAGE_BYTES
 from pcf_common.settings import Address, Settings
+from pcf_grpc.admin.live_policy import LivePolicy
 from pcf_grpc.concurrency import Tasks
 from pcf_grpc.delivery.consumers import Consumers
 from pcf_grpc.delivery.dispatcher import Dispatcher
-from pcf_grpc.policy import load_policy, starter_policy
+from pcf_grpc.policy import starter_policy
 from pcf_grpc.records.engine import Records
 from pcf_grpc.records.ids import ResourceIds
 from pcf_grpc.records.timers import run_timers
@@ -25,6 +26,7 @@ from pcf_grpc.records.transaction import RecordKind
 from pcf_grpc.rpc.batch import BatchService
 from pcf_grpc.rpc.operations import Service, operations_of
 from pcf_grpc.rpc.unary import add_unary_rpcs
+from pcf_grpc.services.admin import Admin
 from pcf_grpc.services.notification import NotificationService
 from pcf_grpc.services.policy_authorization import PolicyAuthorization
 from pcf_grpc.services.sm_policy_control import SmPolicyControl
@@ -51,17 +53,20 @@ _OPTIONS = (
 
 async def serve(settings: Settings, stop: asyncio.Event) -> None:
     """Serves until `stop` is set, then finishes the calls in flight."""
-    policy = load_policy(settings.policy) if settings.policy else starter_policy()
     async with AsyncExitStack() as on_exit:
         store = await open_store(settings.database)
         on_exit.push_async_callback(store.close)
-        records = Records(store, RECORD_KINDS, policy, settings.timers)
+        records = Records(store, RECORD_KINDS, starter_policy(), settings.timers)
+        live_policy = LivePolicy(records, settings)
+        await live_policy.start()
+        on_exit.push_async_callback(live_policy.stop)
         ids = ResourceIds(store)
         consumers = Consumers()
         dispatcher = Dispatcher(records, consumers)
         services: list[Service] = [
             SmPolicyControl(records, ids),
             PolicyAuthorization(records, ids),
+            Admin(records, live_policy),
         ]
 
         server = grpc.aio.server(options=_OPTIONS)
@@ -82,6 +87,7 @@ async def serve(settings: Settings, stop: asyncio.Event) -> None:
         on_exit.push_async_callback(background.cancel)
         background.start(dispatcher.run())
         background.start(run_timers(records))
+        background.start(live_policy.run())
         background.start(_report_health(store, health_service, ["", *names]))
         await server.start()
         log.info("the core serves gRPC on %s", settings.grpc)

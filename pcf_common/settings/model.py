@@ -40,7 +40,9 @@ class Settings(Section):
     database: Annotated[str, Field(min_length=1)] = "pcf.db"
     """The path of an SQLite file, created if it is missing, or a `postgresql://` URL."""
     policy: Path | None = None
-    """The operator's policy file. Default: the built-in starter policy."""
+    """The operator's policy file, which is watched. Default: the stored or the starter policy."""
+    rollout_rate: Annotated[int, Field(ge=1, le=1_000_000)] = 1000
+    """The most subscribers and MBS sessions that a new policy revision reaches in a second."""
     strict: bool = False
     """Refuse requests that break the OpenAPI instead of tolerating the known faults."""
     log_level: Annotated[Literal["debug", "info", "warning", "error"], AnyCase] = "info"

@@ -23,6 +23,7 @@ class Service(Protocol):
     """Has a coroutine method for each unary RPC: `create_sm_policy` for CreateSmPolicy.
 
     It takes the request, which has been validated, and returns the response or raises a Problem.
+    A service that takes larger requests than usual has a MAX_REQUEST_BYTES of its own.
     """
 
     DESCRIPTOR: ServiceDescriptor
@@ -34,6 +35,7 @@ class Operation:
     name: str
     request_type: type[Message]
     handler: Callable[[Any], Awaitable[Message]]
+    max_request_bytes: int = MAX_REQUEST_BYTES
 
     @property
     def path(self) -> str:
@@ -58,8 +60,8 @@ class Operation:
         return response.SerializeToString()
 
     def _parse(self, data: bytes) -> Message:
-        if len(data) > MAX_REQUEST_BYTES:
-            raise Problem(Cause.PAYLOAD_TOO_LARGE, f"the limit is {MAX_REQUEST_BYTES} octets")
+        if len(data) > self.max_request_bytes:
+            raise Problem(Cause.PAYLOAD_TOO_LARGE, f"the limit is {self.max_request_bytes} octets")
         try:
             request = self.request_type.FromString(data)
         except DecodeError:
@@ -77,6 +79,7 @@ def operations_of(service: Service) -> list[Operation]:
             method.name,
             message_factory.GetMessageClass(method.input_type),
             getattr(service, re.sub("(?<!^)(?=[A-Z])", "_", method.name).lower()),
+            getattr(service, "MAX_REQUEST_BYTES", MAX_REQUEST_BYTES),
         )
         for method in service.DESCRIPTOR.methods
         if not method.client_streaming and not method.server_streaming
