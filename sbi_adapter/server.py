@@ -7,6 +7,7 @@ from contextlib import aclosing
 
 from prometheus_client import CollectorRegistry
 
+from pcf_common.credentials import Credentials
 from pcf_common.settings import Settings
 from sbi_adapter.api_root import ApiRoot
 from sbi_adapter.app import sbi_app
@@ -15,7 +16,12 @@ from sbi_adapter.callbacks.subscriber import Subscriber
 from sbi_adapter.core.calls import Core
 from sbi_adapter.core.channel import open_channel
 from sbi_adapter.exchange import BODY_SECONDS, Shared
+from sbi_adapter.nrf.registration import Registration
 from sbi_adapter.ops import ops_app
+from sbi_adapter.outbound.destinations import Destinations
+from sbi_adapter.outbound.neighbours import Neighbours
+from sbi_adapter.outbound.router import Router
+from sbi_adapter.routes import APIS
 from sbi_adapter.tolerances import Tolerances
 from sbi_adapter.transport.client import Client
 from sbi_adapter.transport.listener import listen, serve_http
@@ -29,7 +35,7 @@ _START_SECONDS = 2.0
 
 
 async def serve(settings: Settings, stop: asyncio.Event) -> None:
-    """Runs until `stop` is set, then finishes what is in flight. OSError if a port is in use."""
+    """Runs until `stop` is set, then finishes what is in flight. OSError if it cannot start."""
     with listen(settings.sbi, "the SBI") as sbi, listen(settings.ops, "probes and metrics") as ops:
         log.info("serving the SBI on %s, and probes and metrics on %s", settings.sbi, settings.ops)
         await _serve(settings, stop, sbi, ops)
@@ -42,24 +48,29 @@ async def _serve(
     tolerances = Tolerances(registry, strict=settings.strict)
     api_root = ApiRoot(settings)
     call_seconds = CALL_SECONDS + settings.timers.final_usage
+    credentials = Credentials(settings.tls)
     drained = asyncio.Event()
     async with (
         open_channel(settings.grpc) as channel,
-        aclosing(Client()) as client,
+        aclosing(Client(credentials)) as client,
         asyncio.TaskGroup() as tasks,
     ):
         core = Core(channel, call_seconds)
-        subscriber = Subscriber(channel, Sender(client, api_root, tolerances))
-        streams = [tasks.create_task(core.run()), tasks.create_task(subscriber.run())]
+        router = Router(client, Destinations(settings.outbound))
+        neighbours = Neighbours(settings, router)
+        subscriber = Subscriber(channel, Sender(router, settings.scp, api_root, tolerances))
+        background = [tasks.create_task(part.run()) for part in (core, subscriber, credentials)]
         tasks.create_task(serve_http(ops_app(core, registry, stop), ops, drained, CALL_SECONDS))
         await _first_of(core.connected, stop, seconds=_START_SECONDS)
 
+        if neighbours.has_nrf and settings.nrf.registration:
+            tasks.create_task(Registration(settings, neighbours, APIS, core.why_unready).run(stop))
         app = sbi_app(Shared(core, tolerances, api_root))
         await serve_http(app, sbi, stop, BODY_SECONDS + call_seconds + 1)
 
         await subscriber.drain()
-        for stream in streams:
-            stream.cancel()
+        for task in background:
+            task.cancel()
         drained.set()
 
 

@@ -6,7 +6,7 @@ from google.protobuf.message import Message
 
 from pcf.v1 import notification_pb2 as pb
 from pcf.v1.sm_policy_report_pb2 import ErrorReport, PartialSuccessReport, UeCampingRep
-from sbi_adapter.codec import JsonObject, Malformed, decode, parse_json
+from sbi_adapter.codec import JsonObject, Malformed, decode
 from sbi_adapter.tolerances import Tolerances
 from sbi_adapter.transport.client import Answer
 
@@ -20,7 +20,7 @@ def interpret(
     answer: Answer, tolerances: Tolerances, *, has_reports: bool
 ) -> pb.NotificationAnswer:
     """The status decides. A body that cannot be read is taken as none."""
-    objects = _objects_in(answer.body)
+    objects = _objects_in(answer.json())
     first = objects[0] if objects else {}
     # An ErrorReport has its ProblemDetails in `error`; some consumers send the latter alone.
     is_report = "error" in first or not _REPORT_MEMBERS.isdisjoint(first)
@@ -33,8 +33,7 @@ def interpret(
         detail=f"HTTP {answer.status}" + (f" {cause[:64]!r}" if type(cause) is str else ""),
     )
     if result.outcome == pb.OUTCOME_RETRY:
-        wait = answer.headers.get("retry-after") or ""
-        result.retry_after = int(wait) if wait.isascii() and wait.isdigit() and len(wait) < 9 else 0
+        result.retry_after = answer.retry_after
     elif has_reports and result.outcome == pb.OUTCOME_ACCEPTED:
         _add_success_reports(result, objects, tolerances)
     elif has_reports and result.outcome == pb.OUTCOME_REJECTED and first:
@@ -53,11 +52,7 @@ def _outcome_of(status: int, cause: Any) -> pb.Outcome.ValueType:
     return pb.OUTCOME_REJECTED
 
 
-def _objects_in(body: bytes) -> list[JsonObject]:
-    try:
-        document = parse_json(body) if body else []
-    except Malformed:
-        return []
+def _objects_in(document: Any) -> list[JsonObject]:
     values = document if type(document) is list else [document]
     return [value for value in values if type(value) is dict and value]
 

@@ -1,50 +1,113 @@
 """Sends one notification."""
 
 import time
-from urllib.parse import urlsplit
+
+import orjson
 
 from pcf.v1 import notification_pb2 as pb
+from pcf_common.settings.outbound import Scp
 from sbi_adapter.api_root import ApiRoot
 from sbi_adapter.callbacks.answers import interpret
+from sbi_adapter.callbacks.kinds import CALLBACKS
 from sbi_adapter.codec import encode
+from sbi_adapter.outbound.router import (
+    JSON,
+    Hop,
+    Outgoing,
+    Router,
+    configured_hop,
+    parse_uri,
+    time_limit,
+)
+from sbi_adapter.outbound.uri import Uri, origin_of
 from sbi_adapter.tolerances import Tolerances
-from sbi_adapter.transport.client import Client, NoAnswer
+from sbi_adapter.transport.client import NoAnswer, NotSent, Refused
 
-# What 3GPP adds to the callback URI, for each kind of `Notification.body`.
-SUFFIXES = {
-    "sm_policy_update": "/update",
-    "sm_policy_termination": "/terminate",
-    "app_session_events": "/notify",
-    "app_session_termination": "/terminate",
-}
+MAX_ALTERNATE_HOSTS = 8
+
+_MAX_MOVED = 100_000
 _LONGEST_DETAIL = 300
+# Of the answers of several hosts, none of which took the notification, the first here stands.
+_TELLING = (pb.OUTCOME_RETRY, pb.OUTCOME_CONTEXT_NOT_FOUND, pb.OUTCOME_REJECTED)
 
 
 class Sender:
-    def __init__(self, client: Client, api_root: ApiRoot, tolerances: Tolerances) -> None:
-        self._client = client
+    def __init__(self, router: Router, scp: Scp, api_root: ApiRoot, tolerances: Tolerances) -> None:
+        self._router = router
+        self._scp = configured_hop(scp.api_root) if scp.callbacks else None
         self._api_root = api_root
         self._tolerances = tolerances
+        # The alternate host to start with, by context and callback URI. Losing it costs one try.
+        self._moved: dict[tuple[str, str], str] = {}
 
     async def send(self, notification: pb.Notification) -> pb.NotificationAnswer:
         kind = notification.WhichOneof("body")
-        if kind is None or kind not in SUFFIXES:
+        if kind is None or kind not in CALLBACKS:
             # During an upgrade the core may be the newer, and another adapter may know it.
             return _failure(pb.OUTCOME_RETRY, "this adapter does not know the kind of notification")
         time_left = notification.deadline.ToNanoseconds() / 1e9 - time.time()
         if time_left <= 0:
             return _failure(pb.OUTCOME_RETRY, "its deadline had passed")
         try:
-            uri = urlsplit(notification.callback_uri)
-            url = uri._replace(path=uri.path.rstrip("/") + SUFFIXES[kind], fragment="").geturl()
-            api_root = self._api_root.for_callback(uri.hostname or "")
-            document = encode(getattr(notification, kind), api_root)
-            answer = await self._client.post(url, document, time_left)
-        except ValueError as error:
-            return _failure(pb.OUTCOME_REJECTED, f"the callback URI cannot be used: {error}")
+            uri = parse_uri(notification.callback_uri)
+            if suffix := CALLBACKS[kind].suffix:
+                uri = uri._replace(path=uri.path.rstrip("/") + suffix)
+            async with time_limit(time_left) as deadline:
+                return await self._send_to_any(notification, kind, uri, deadline)
+        except Refused as error:
+            return _failure(pb.OUTCOME_REJECTED, str(error))
         except NoAnswer as error:
             return _failure(pb.OUTCOME_RETRY, str(error))
-        return interpret(answer, self._tolerances, has_reports=kind == "sm_policy_update")
+
+    async def _send_to_any(
+        self, notification: pb.Notification, kind: str, uri: Uri, deadline: float
+    ) -> pb.NotificationAnswer:
+        """TS 29.507 4.2.4.2: after a 404 or a failed link, an alternate takes the host's place."""
+        context = notification.resource_id, notification.callback_uri
+        hosts = list(dict.fromkeys([uri.host, *notification.alternate_hosts[:MAX_ALTERNATE_HOSTS]]))
+        first = hosts.index(moved) if (moved := self._moved.get(context)) in hosts else 0
+        hosts = hosts[first:] + hosts[:first]
+        misses = []
+        for host, following in zip(hosts, hosts[1:] + hosts[:1], strict=True):
+            # If this host stays silent until the deadline, the next try starts with another.
+            self._start_with(context, following, uri)
+            try:
+                moved_uri = uri if host == uri.host else _at(host, uri)
+                answer, is_elsewhere = await self._send_to(notification, kind, moved_uri, deadline)
+            except NotSent as error:
+                outcome = pb.OUTCOME_REJECTED if isinstance(error, Refused) else pb.OUTCOME_RETRY
+                answer, is_elsewhere = _failure(outcome, str(error)), True
+            if not is_elsewhere:
+                self._start_with(context, host, uri)
+                return answer
+            misses.append(answer)
+        return min(misses, key=lambda answer: _TELLING.index(answer.outcome))
+
+    async def _send_to(
+        self, notification: pb.Notification, kind: str, uri: Uri, deadline: float
+    ) -> tuple[pb.NotificationAnswer, bool]:
+        """The answer, and whether it means that another host may have the context."""
+        document = encode(getattr(notification, kind), self._api_root.for_callback(uri.host))
+        headers = {"content-type": JSON}
+        if self._scp:
+            # TS 29.500 6.10.7
+            headers["3gpp-sbi-callback"] = CALLBACKS[kind].name
+        request = Outgoing("POST", headers, orjson.dumps(document), deadline)
+        answer = await self._router.send(request, Hop(uri), self._scp)
+        result = interpret(answer, self._tolerances, has_reports=kind == "sm_policy_update")
+        is_unreachable = answer.status in (502, 503, 504)
+        return result, is_unreachable or result.outcome == pb.OUTCOME_CONTEXT_NOT_FOUND
+
+    def _start_with(self, context: tuple[str, str], host: str, uri: Uri) -> None:
+        self._moved.pop(context, None)
+        if host != uri.host:
+            self._moved[context] = host
+            if len(self._moved) > _MAX_MOVED:
+                del self._moved[next(iter(self._moved))]
+
+
+def _at(host: str, uri: Uri) -> Uri:
+    return uri._replace(host=parse_uri(origin_of(uri.scheme, host, uri.port)).host)
 
 
 def _failure(outcome: pb.Outcome.ValueType, detail: str) -> pb.NotificationAnswer:

@@ -1,0 +1,18 @@
+"""How each kind of `Notification.body` is sent."""
+
+from typing import NamedTuple
+
+
+class Callback(NamedTuple):
+    # What 3GPP adds to the callback URI.
+    suffix: str
+    # For the 3gpp-Sbi-Callback header: the API and its operation (TS 29.500 Annex B).
+    name: str
+
+
+CALLBACKS = {
+    "sm_policy_update": Callback("/update", "Npcf_SMPolicyControl_UpdateNotify"),
+    "sm_policy_termination": Callback("/terminate", "Npcf_SMPolicyControl_UpdateNotify"),
+    "app_session_events": Callback("/notify", "Npcf_PolicyAuthorization_Notify"),
+    "app_session_termination": Callback("/terminate", "Npcf_PolicyAuthorization_Notify"),
+}

@@ -1,0 +1,1 @@
+"""The NRF (TS 29.510): registration, discovery and access tokens."""

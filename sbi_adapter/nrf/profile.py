@@ -1,0 +1,62 @@
+"""The NF profile of this PCF (TS 29.510 6.1.6.2.2), in a form that each known core can use."""
+
+from collections.abc import Iterable
+from ipaddress import ip_address
+
+from pcf_common.settings.nrf import Nrf
+from sbi_adapter.api import Api
+from sbi_adapter.codec import JsonObject
+from sbi_adapter.outbound.uri import Uri
+
+
+def profile_of(settings: Nrf, instance_id: str, root: Uri, apis: Iterable[Api]) -> JsonObject:
+    family = _family_of(root.host)
+    # 3GPP means a path. free5GC and SD-Core take it as the whole API root, and read nothing else.
+    api_prefix = str(root) if settings.api_prefix == "url" else root.path
+    optional = {
+        "plmnList": [{"mcc": plmn[:3], "mnc": plmn[4:]} for plmn in settings.plmns],
+        "sNssais": [_snssai(text) for text in settings.slices],
+        "locality": settings.locality,
+        "pcfInfo": {"dnnList": list(settings.dnns)} if settings.dnns else None,
+    }
+    return {
+        "nfInstanceId": instance_id,
+        "nfType": "PCF",
+        "nfStatus": "REGISTERED",
+        "heartBeatTimer": settings.heartbeat,
+        "priority": settings.priority,
+        **({f"{family}Addresses": [root.host]} if family else {"fqdn": root.host}),
+        **{name: value for name, value in optional.items() if value},
+        # free5GC and SD-Core do not read nfServiceList, which has replaced this.
+        "nfServices": [_service(api, root, api_prefix) for api in apis if api.is_service],
+    }
+
+
+def _service(api: Api, root: Uri, api_prefix: str) -> JsonObject:
+    family = _family_of(root.host)
+    port = root.port or (443 if root.scheme == "https" else 80)
+    address = {f"{family}Address": root.host} if family else {}
+    return {
+        "serviceInstanceId": api.name,
+        "serviceName": api.name,
+        "versions": [{"apiVersionInUri": api.version, "apiFullVersion": f"{api.version[1:]}.0.0"}],
+        "scheme": root.scheme,
+        "nfServiceStatus": "REGISTERED",
+        # Open5GS needs each service to have an address of its own, and ignores apiPrefix.
+        **({} if family else {"fqdn": root.host}),
+        "ipEndPoints": [address | {"transport": "TCP", "port": port}],
+        **({"apiPrefix": api_prefix} if api_prefix else {}),
+        **({"supportedFeatures": api.features} if api.features else {}),
+    }
+
+
+def _family_of(host: str) -> str | None:
+    try:
+        return f"ipv{ip_address(host).version}"
+    except ValueError:
+        return None
+
+
+def _snssai(text: str) -> JsonObject:
+    sst, _, sd = text.partition("-")
+    return {"sst": int(sst), "sd": sd} if sd else {"sst": int(sst)}

@@ -1,0 +1,104 @@
+"""Reads the NF profiles that the NRF found. What is malformed is passed over."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+from typing import Any, NamedTuple
+
+from sbi_adapter.codec import JsonObject
+from sbi_adapter.outbound.neighbour import Instance, Service
+from sbi_adapter.outbound.uri import Uri, origin_of
+
+MAX_INSTANCES = 64
+
+_VERSION = re.compile(r"v[0-9]{1,3}")
+_PARTITIONS = ("supiRanges", "gpsiRanges", "supiRangeList", "gpsiRangeList", "groupId")
+
+
+class Found(NamedTuple):
+    instance: Instance
+    priority: int
+    capacity: int
+    # Whether its profile limits it to some subscribers.
+    serves_only_some: bool
+
+
+def read_search_result(profiles: list[Any], service: Service) -> list[Found]:
+    found = (
+        Found(
+            Instance(api_root, _version(offer, service)),
+            _number("priority", offer, profile, default=0),
+            max(_number("capacity", offer, profile, default=100), 1),
+            _is_partitioned(profile, service),
+        )
+        for profile in _objects(profiles)
+        if profile.get("nfStatus", "REGISTERED") == "REGISTERED"
+        for offer in _objects(profile.get("nfServiceList")) or _objects(profile.get("nfServices"))
+        if offer.get("serviceName") == service.name
+        and offer.get("nfServiceStatus", "REGISTERED") == "REGISTERED"
+        for api_root in _api_roots(offer, profile)
+    )
+    return list(islice(found, MAX_INSTANCES))
+
+
+def _api_roots(offer: JsonObject, profile: JsonObject) -> Iterator[str]:
+    """TS 29.510 6.1.6.2.3. free5GC puts a whole API root in `apiPrefix`."""
+    prefix = _text(offer.get("apiPrefix"))
+    if "://" in prefix:
+        roots = [prefix]
+    else:
+        scheme = _text(offer.get("scheme")) or "http"
+        roots = [
+            f"{origin_of(scheme, host, port)}/{prefix.lstrip('/')}"
+            for end_point in _objects(offer.get("ipEndPoints")) or [{}]
+            if (host := _host(scheme, end_point, offer, profile))
+            for port in [end_point.get("port") if type(end_point.get("port")) is int else None]
+        ]
+    for root in dict.fromkeys(roots):
+        with suppress(ValueError):
+            yield str(Uri.parse(root)._replace(query="")).rstrip("/")
+
+
+def _host(scheme: str, end_point: JsonObject, offer: JsonObject, profile: JsonObject) -> str:
+    own_name, name = offer.get("fqdn"), profile.get("fqdn")
+    own = [end_point.get("ipv4Address"), end_point.get("ipv6Address")]
+    shared = [*_list(profile.get("ipv4Addresses")), *_list(profile.get("ipv6Addresses"))]
+    # A certificate is for the name. Without TLS an address saves relying on the DNS.
+    hosts = (
+        [own_name, name, *own, *shared] if scheme == "https" else [*own, own_name, *shared, name]
+    )
+    return next(filter(None, map(_text, hosts)), "")
+
+
+def _version(offer: JsonObject, service: Service) -> str:
+    """Ours if it is offered. Open5GS serves Nudr_DataRepository as v1, where 3GPP has v2."""
+    offered = [_text(each.get("apiVersionInUri")) for each in _objects(offer.get("versions"))]
+    if service.version in offered:
+        return service.version
+    return next(filter(_VERSION.fullmatch, offered), service.version)
+
+
+def _is_partitioned(profile: JsonObject, service: Service) -> bool:
+    member = f"{service.nf_type.lower()}Info"
+    infos = _objects([profile.get(member)]) + _objects(profile.get(member + "List"))
+    return any(info.get(partition) for info in infos for partition in _PARTITIONS)
+
+
+def _number(member: str, offer: JsonObject, profile: JsonObject, *, default: int) -> int:
+    values = (offer.get(member), profile.get(member))
+    return next((value for value in values if type(value) is int), default)
+
+
+def _objects(values: Any) -> list[JsonObject]:
+    """Of an array or a map."""
+    values = list(values.values()) if type(values) is dict else _list(values)
+    return [value for value in values if type(value) is dict]
+
+
+def _list(value: Any) -> list[Any]:
+    return value if type(value) is list else []
+
+
+def _text(value: Any) -> str:
+    return value if type(value) is str else ""

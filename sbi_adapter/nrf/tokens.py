@@ -1,0 +1,79 @@
+"""The PCF's own OAuth2 access tokens (TS 29.510 5.4)."""
+
+import re
+from contextlib import suppress
+from urllib.parse import urlencode
+
+from pcf_common.settings import Settings
+from sbi_adapter.outbound.cache import Cache, Lifetime
+from sbi_adapter.outbound.neighbour import Service
+from sbi_adapter.outbound.router import Hop, Outgoing, Router, configured_hop, parse_uri, time_limit
+from sbi_adapter.transport.client import NoAnswer, NotSent
+
+_MAX_SERVICES = 64
+# If the NRF does not say.
+_DEFAULT_SECONDS = 60
+_LONGEST_SECONDS = 86400
+# RFC 6750 2.1
+_BEARER = re.compile(r"[A-Za-z0-9._~+/-]{1,16384}=*")
+
+
+class Tokens:
+    """One for each service, valid for any instance of its NF type, and renewed before it ends."""
+
+    def __init__(self, settings: Settings, instance_id: str, router: Router) -> None:
+        self.enabled = settings.nrf.tokens
+        self._settings = settings
+        self._instance_id = instance_id
+        self._router = router
+        self._cache = Cache[str](_MAX_SERVICES)
+        self._latest: dict[Service, str] = {}
+
+    async def token_for(self, service: Service) -> str | None:
+        if not self.enabled:
+            return None
+        if service.nf_type != "NRF":
+            return await self._cache.get(service, lambda: self._fetch(service))
+        # Some NRFs want a token for their own services, and others issue none (TS 33.501 13.4.1.1).
+        with suppress(NotSent):
+            return await self._cache.get(service, lambda: self._fetch(service))
+        return None
+
+    def discard(self, service: Service, token: str) -> None:
+        # Many requests are turned down at once, and only the first needs to act.
+        if self._latest.get(service) == token:
+            del self._latest[service]
+            self._cache.forget(service)
+
+    async def _fetch(self, service: Service) -> tuple[str, Lifetime]:
+        nrf, scp = self._settings.nrf, self._settings.scp
+        form = {
+            "grant_type": "client_credentials",
+            "nfInstanceId": self._instance_id,
+            "nfType": "PCF",
+            "targetNfType": service.nf_type,
+            "scope": service.name,
+        }
+        headers = {"content-type": "application/x-www-form-urlencoded"}
+        via = None if nrf.api_root else configured_hop(scp.api_root)
+        if via:
+            headers["3gpp-sbi-discovery-target-nf-type"] = "NRF"
+            headers["3gpp-sbi-discovery-service-names"] = "nnrf-oauth2"
+        try:
+            target = Hop(parse_uri(f"{nrf.api_root or scp.api_root}/oauth2/token"), configured=True)
+            async with time_limit(nrf.timeout) as deadline:
+                request = Outgoing("POST", headers, urlencode(form).encode(), deadline)
+                answer = await self._router.send(request, target, via)
+        except NoAnswer as error:
+            raise NotSent(f"no token for {service.name}: {error}") from None
+
+        grant = answer.json_object()
+        token, seconds, reason = (grant.get(key) for key in ("access_token", "expires_in", "error"))
+        if answer.status != 200 or type(token) is not str or not _BEARER.fullmatch(token):
+            reason = f" {reason[:64]!r}" if type(reason) is str else ""
+            raise NotSent(f"no token for {service.name}: the NRF gave {answer.summary}{reason}")
+        if type(seconds) is not int or seconds <= 0:
+            seconds = _DEFAULT_SECONDS
+        seconds = min(seconds, _LONGEST_SECONDS)
+        self._latest[service] = token
+        return token, Lifetime(fresh=seconds * 0.5, usable=seconds * 0.9)

@@ -1,0 +1,78 @@
+"""Remembers what was looked up: names, discovered neighbours and tokens."""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable, Hashable
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
+
+from sbi_adapter.transport.client import NoAnswer, NotSent
+
+V = TypeVar("V")
+
+# After a failure, the source is left alone for this long.
+_RETRY_SECONDS = 1.0
+
+
+class Lifetime(NamedTuple):
+    """In seconds. Between the two, a value is still used while a new one is fetched."""
+
+    fresh: float
+    usable: float
+
+
+@dataclass
+class _Entry(Generic[V]):
+    value: V | None = None
+    usable_until: float = 0
+    fetch_after: float = 0
+    failure: str = ""
+    fetching: asyncio.Task[None] | None = None
+
+
+class Cache(Generic[V]):
+    """Callers of one key share one fetch, and none waits for it while a value is usable."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._entries: dict[Hashable, _Entry[V]] = {}
+        self._fetches: set[asyncio.Task[None]] = set()
+
+    async def get(self, key: Hashable, fetch: Callable[[], Awaitable[tuple[V, Lifetime]]]) -> V:
+        """`fetch` must end by itself. If it raises NoAnswer, this raises NotSent."""
+        entry = self._entries[key] = self._entries.pop(key, None) or _Entry()
+        if len(self._entries) > self._size:
+            del self._entries[next(iter(self._entries))]
+        now = time.monotonic()
+        if entry.fetching is None and now >= entry.fetch_after:
+            entry.fetching = asyncio.create_task(self._refresh(entry, fetch))
+            self._fetches.add(entry.fetching)
+            entry.fetching.add_done_callback(self._fetches.discard)
+        if entry.fetching is not None and now >= entry.usable_until:
+            await asyncio.shield(entry.fetching)
+        if entry.value is None or now >= entry.usable_until:
+            raise NotSent(entry.failure)
+        return entry.value
+
+    def forget(self, key: Hashable) -> None:
+        self._entries.pop(key, None)
+
+    def expire(self, key: Hashable) -> None:
+        """Has the value fetched again soon. It stays in use meanwhile."""
+        if entry := self._entries.get(key):
+            entry.fetch_after = min(entry.fetch_after, time.monotonic() + _RETRY_SECONDS)
+
+    @staticmethod
+    async def _refresh(
+        entry: _Entry[V], fetch: Callable[[], Awaitable[tuple[V, Lifetime]]]
+    ) -> None:
+        try:
+            entry.value, lifetime = await fetch()
+        except NoAnswer as error:
+            entry.failure = str(error)
+            entry.fetch_after = time.monotonic() + _RETRY_SECONDS
+        else:
+            now = time.monotonic()
+            entry.fetch_after, entry.usable_until = now + lifetime.fresh, now + lifetime.usable
+        finally:
+            entry.fetching = None

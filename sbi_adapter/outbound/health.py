@@ -1,0 +1,32 @@
+"""How a neighbour has been answering."""
+
+import logging
+from dataclasses import dataclass
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Health:
+    """A failure is no answer, a 429 or a 5xx. Only a change is logged."""
+
+    nf_type: str
+    # After the last request; None before the first.
+    up: bool | None = None
+    requests: int = 0
+    failures: int = 0
+    # Of all requests together.
+    seconds: float = 0
+    last_failure: str = ""
+
+    def record(self, seconds: float, failure: str | None) -> None:
+        self.requests += 1
+        self.seconds += seconds
+        if failure is not None:
+            self.failures += 1
+            self.last_failure = failure
+            if self.up is not False:
+                log.warning("the %s is failing: %s", self.nf_type, failure)
+        elif self.up is False:
+            log.info("the %s answers again", self.nf_type)
+        self.up = failure is None

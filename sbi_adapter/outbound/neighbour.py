@@ -1,0 +1,214 @@
+"""Requests to one service of another network function."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Protocol
+from urllib.parse import quote
+
+import orjson
+
+from pcf_common.settings.outbound import NeighbourSettings
+from sbi_adapter.outbound.health import Health
+from sbi_adapter.outbound.router import JSON, Hop, Outgoing, Router, parse_uri, time_limit
+from sbi_adapter.outbound.uri import parameter_text, query_of
+from sbi_adapter.transport.client import MAX_ANSWER_BYTES, Answer, NoAnswer, NotSent, Refused
+
+MAX_INSTANCES_TRIED = 3
+MAX_PAUSE_SECONDS = 60
+
+# An instance that failed is the last choice for this long.
+_SUSPECT_SECONDS = 10
+_MAX_REMEMBERED = 1024
+_IDEMPOTENT = ("GET", "PUT", "DELETE")
+
+Parameters = Mapping[str, object]
+
+
+class Service(NamedTuple):
+    """Such as Service("UDR", "nudr-dr", "v2")."""
+
+    nf_type: str
+    name: str
+    version: str
+
+
+class Instance(NamedTuple):
+    api_root: str
+    version: str
+
+
+class Finder(Protocol):
+    async def find(self, service: Service, parameters: Parameters) -> Sequence[Instance]:
+        """At least one, the best first. Raises NotSent."""
+
+    def doubt(self, service: Service, parameters: Parameters) -> None:
+        """One of those that were found has failed."""
+
+
+class TokenSource(Protocol):
+    async def token_for(self, service: Service) -> str | None:
+        """None if none is needed. Raises NotSent."""
+
+    def discard(self, service: Service, token: str) -> None: ...
+
+
+@dataclass(frozen=True)
+class Way:
+    """How a neighbour is reached. With no finder, discovery is left to the SCP."""
+
+    router: Router
+    scp: Hop | None
+    finder: Finder | None = None
+    tokens: TokenSource | None = None
+
+
+class Neighbour:
+    def __init__(
+        self, service: Service, settings: NeighbourSettings, way: Way, health: Health
+    ) -> None:
+        self.health = health
+        self._service = service
+        self._settings = settings
+        self._way = way
+        self._configured = parse_uri(settings.api_root).origin if settings.api_root else None
+        self._paused = _Marks()
+        self._suspect = _Marks()
+
+    async def request(
+        self,
+        method: str,
+        target: str,
+        *,
+        query: Parameters | None = None,
+        json: Any = None,
+        body: bytes | None = None,
+        content_type: str = JSON,
+        headers: Mapping[str, str] | None = None,
+        discovery: Parameters | None = None,
+        seconds: float | None = None,
+        follow_redirects: bool = True,
+        answer_limit: int = MAX_ANSWER_BYTES,
+    ) -> Answer:
+        """Gives the answer, whatever its status, or raises NoAnswer within the time limit.
+
+        `target` is a path under the service's version, made with `path_of`, or an absolute URI,
+        such as an earlier `Answer.location`. `discovery` has TS 29.510's query parameters.
+        """
+        body = body if json is None else orjson.dumps(json)
+        all_headers = {name.lower(): value for name, value in (headers or {}).items()}
+        if body is not None:
+            all_headers["content-type"] = content_type
+        factors = {name: value for name, value in (discovery or {}).items() if value}
+        started = time.monotonic()
+        try:
+            async with time_limit(self._settings.timeout if seconds is None else seconds) as end:
+                hops = await self._hops(target, query_of(query or {}), factors)
+                if self._way.scp and self._way.finder is None:
+                    all_headers |= self._discovery_headers(factors)
+                request = Outgoing(method, all_headers, body, end, follow_redirects, answer_limit)
+                answer = await self._send_to_any(request, hops, factors)
+        except NoAnswer as error:
+            self.health.record(time.monotonic() - started, str(error))
+            raise
+        failed = answer.status >= 500 or answer.status == 429
+        self.health.record(time.monotonic() - started, answer.summary if failed else None)
+        return answer
+
+    async def _hops(self, target: str, query: str, factors: Parameters) -> list[Hop]:
+        service, settings, way = self._service, self._settings, self._way
+        if target and not target.startswith("/"):
+            uri = parse_uri(target)
+            uri = uri._replace(query="&".join(filter(None, (uri.query, query))))
+            prefix, found, _ = uri.path.partition(f"/{service.name}/")
+            known = uri.origin in (self._configured, way.scp and way.scp.uri.origin)
+            return [Hop(uri, known, prefix if found else "")]
+
+        instances: Sequence[Instance]
+        if settings.api_root:
+            instances = [Instance(settings.api_root, service.version)]
+        elif way.finder:
+            instances = await way.finder.find(service, factors)
+        elif way.scp:
+            instances = [Instance(str(way.scp.uri), service.version)]
+        else:
+            raise Refused(f"the {service.nf_type} has no api_root, and no NRF or SCP can find it")
+        hops = []
+        for api_root, version in instances:
+            root = parse_uri(api_root)
+            path = f"{root.path}/{service.name}/{settings.api_version or version}{target}"
+            configured = bool(settings.api_root) or way.finder is None
+            hops.append(Hop(root._replace(path=path, query=query), configured, root.path))
+        return hops
+
+    def _discovery_headers(self, factors: Parameters) -> dict[str, str]:
+        """TS 29.500 6.10.3.2. The requester's type is in User-Agent."""
+        service = self._service
+        named = {"target-nf-type": service.nf_type, "service-names": service.name, **factors}
+        return {"3gpp-sbi-access-scope": service.name} | {
+            f"3gpp-sbi-discovery-{name}": quote(parameter_text(value), safe=",")
+            for name, value in named.items()
+        }
+
+    async def _send_to_any(self, request: Outgoing, hops: list[Hop], factors: Parameters) -> Answer:
+        """Goes on to another instance only if that cannot make the request take effect twice."""
+        hops = [hop for hop in hops if hop.uri.origin not in self._paused]
+        if not hops:
+            raise NotSent("it asked for a pause with Retry-After")
+        hops.sort(key=lambda hop: hop.uri.origin in self._suspect)
+        *others, last = hops[:MAX_INSTANCES_TRIED]
+        for hop in others:
+            try:
+                answer = await self._send_to(request, hop, factors)
+            except NoAnswer as error:
+                if not isinstance(error, NotSent) and request.method not in _IDEMPOTENT:
+                    raise
+            else:
+                if answer.status not in (429, 503):
+                    return answer
+        return await self._send_to(request, last, factors)
+
+    async def _send_to(self, request: Outgoing, hop: Hop, factors: Parameters) -> Answer:
+        answer = None
+        try:
+            answer = await self._send_with_token(request, hop)
+            # TS 29.500 6.4.2. Behind an SCP that chooses, it is not known which instance asked.
+            chosen_by_scp = self._way.scp and hop.uri.origin == self._way.scp.uri.origin
+            if answer.status in (429, 503) and not chosen_by_scp:
+                self._paused.mark(hop.uri.origin, min(answer.retry_after, MAX_PAUSE_SECONDS))
+            return answer
+        finally:
+            # Also when the time limit cancels it.
+            if answer is None or answer.status in (502, 503, 504):
+                self._suspect.mark(hop.uri.origin, _SUSPECT_SECONDS)
+                if self._way.finder:
+                    self._way.finder.doubt(self._service, factors)
+
+    async def _send_with_token(self, request: Outgoing, hop: Hop) -> Answer:
+        router, scp, tokens = self._way.router, self._way.scp, self._way.tokens
+        # TS 29.500 6.7.3: a token that is turned down is replaced, once.
+        for _ in range(2):
+            token = await tokens.token_for(self._service) if tokens else None
+            if tokens is None or token is None:
+                return await router.send(request, hop, scp)
+            headers = {**request.headers, "authorization": f"Bearer {token}"}
+            answer = await router.send(replace(request, headers=headers), hop, scp)
+            if answer.status != 401:
+                break
+            tokens.discard(self._service, token)
+        return answer
+
+
+class _Marks:
+    """A set of origins, each of which leaves it after a time."""
+
+    def __init__(self) -> None:
+        self._until: dict[str, float] = {}
+
+    def mark(self, origin: str, seconds: float) -> None:
+        self._until[origin] = time.monotonic() + seconds
+        if len(self._until) > _MAX_REMEMBERED:
+            del self._until[next(iter(self._until))]
+
+    def __contains__(self, origin: str) -> bool:
+        return self._until.get(origin, 0) > time.monotonic()

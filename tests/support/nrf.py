@@ -1,0 +1,106 @@
+"""A model NRF (TS 29.510) on the mock peer."""
+
+from itertools import count
+from urllib.parse import parse_qsl, urlsplit
+from uuid import uuid4
+
+from tests.support.peer import Answer
+from tests.support.waiting import wait_for
+
+
+def nf_profile(nf_type, service, api_root, version="v1", **members):
+    root = urlsplit(api_root)
+    offer = {
+        "serviceInstanceId": service,
+        "serviceName": service,
+        "versions": [{"apiVersionInUri": version, "apiFullVersion": f"{version[1:]}.0.0"}],
+        "scheme": root.scheme,
+        "nfServiceStatus": "REGISTERED",
+        "ipEndPoints": [{"ipv4Address": root.hostname, "port": root.port}],
+        "apiPrefix": root.path,
+    }
+    return {
+        "nfInstanceId": str(uuid4()),
+        "nfType": nf_type,
+        "nfStatus": "REGISTERED",
+        "ipv4Addresses": [root.hostname],
+        "nfServices": [offer],
+    } | members
+
+
+class Nrf:
+    """Start a PCF with `nrf={"api_root": nrf.url}`.
+
+    `management`, `searches` and `tokens` are the Inboxes of its three services, in which a test
+    can script other answers. `profiles` is what is registered, by instance id.
+    """
+
+    def __init__(self, peer):
+        self.url = peer.inbox().url
+        self.profiles = {}
+        self.heartbeat = 1
+        self.validity = 3600
+        self.token_lifetime = 3600
+        self._serial = count(1)
+        prefix = urlsplit(self.url).path
+        self.management = peer.inbox(prefix + "/nnrf-nfm")
+        self.searches = peer.inbox(prefix + "/nnrf-disc")
+        self.tokens = peer.inbox(prefix + "/oauth2/token")
+        self.recover()
+
+    def recover(self):
+        """Undoes `answer_always` on its inboxes."""
+        self.management.answer_always(self._manage)
+        self.searches.answer_always(self._search)
+        self.tokens.answer_always(self._grant)
+
+    def add(self, nf_type, service, api_root, version="v1", **members):
+        """Registers a neighbour, and returns its profile."""
+        profile = nf_profile(nf_type, service, api_root, version, **members)
+        self.profiles[profile["nfInstanceId"]] = profile
+        return profile
+
+    def of_type(self, nf_type):
+        return [each for each in list(self.profiles.values()) if each["nfType"] == nf_type]
+
+    def wait_for_pcf(self):
+        return wait_for(lambda: self.of_type("PCF"), "a PCF to register")[0]
+
+    def received(self, method):
+        return [request for request in self.management.requests if request.method == method]
+
+    def _manage(self, request):
+        instance_id = request.path.rpartition("/")[2]
+        known = instance_id in self.profiles
+        if request.method == "PUT":
+            self.profiles[instance_id] = request.body
+            stored = request.body | {"heartBeatTimer": self.heartbeat}
+            return Answer(200 if known else 201, stored, {"location": request.url})
+        if not known:
+            return Answer(404, {"status": 404})
+        if request.method == "DELETE":
+            del self.profiles[instance_id]
+        return Answer(204)
+
+    def _search(self, request):
+        query = request.query
+        found = [
+            profile
+            for profile in self.of_type(query["target-nf-type"])
+            if query.get("target-nf-instance-id") in (None, profile["nfInstanceId"])
+            and _serves(profile, query.get("supi"))
+        ]
+        return Answer(200, {"validityPeriod": self.validity, "nfInstances": found})
+
+    def _grant(self, request):
+        scope = dict(parse_qsl(request.content.decode()))["scope"]
+        token = f"secret.{scope}.{next(self._serial)}"
+        grant = {"access_token": token, "token_type": "Bearer", "expires_in": self.token_lifetime}
+        return Answer(200, grant)
+
+
+def _serves(profile, supi):
+    ranges = profile.get(f"{profile['nfType'].lower()}Info", {}).get("supiRanges")
+    if not (supi and ranges):
+        return True
+    return any(each["start"] <= supi.removeprefix("imsi-") <= each["end"] for each in ranges)
