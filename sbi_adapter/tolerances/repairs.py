@@ -133,7 +133,11 @@ OBJECT_REPAIRS: dict[str, ObjectRepair] = {
     "Snssai": _slice,
 }
 # The member that numbers a message when it is the entry of a map.
-ENTRY_NUMBERS = {"MediaComponent": "medCompN", "MediaSubComponent": "fNum"}
+ENTRY_NUMBERS = {
+    "MbsMediaComp": "mbsMedCompNum",
+    "MediaComponent": "medCompN",
+    "MediaSubComponent": "fNum",
+}
 TEXT_REPAIRS: dict[int, TextRepair] = {
     FORMAT_IPV6_ADDR: _ipv6_address,
     FORMAT_IPV6_PREFIX: _ipv6_prefix,

@@ -26,7 +26,10 @@ _NULLABLE = {
     "pcf.v1.RouteToLocation.route_info",
     "pcf.v1.RouteToLocation.route_prof_id",
 }
-_NULLABLE_ELEMENTS = {"pcf.v1.AfRoutingRequirement.route_to_locs"}
+_NULLABLE_ELEMENTS = {
+    "pcf.v1.AfRoutingRequirement.route_to_locs",
+    "pcf.v1.MbsServiceInfo.mbs_media_comps",
+}
 
 
 @cache
