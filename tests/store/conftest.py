@@ -8,7 +8,7 @@ from pcf_grpc.store import open_store
 from tests.support.postgres import Postgres
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def postgres():
     with Postgres() as server:
         yield server

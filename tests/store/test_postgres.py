@@ -5,9 +5,10 @@ from itertools import chain
 
 import pytest
 
-from pcf_grpc.store import StoreError
+from pcf_grpc.store import Claim, StoreError
 from pcf_grpc.store.postgres.connection import Connection
 from tests.store.changes import create, eventually, ids, update
+from tests.support import wait_for
 from tests.support.postgres import full_disk, sql
 
 
@@ -43,6 +44,33 @@ async def test_concurrent_callers_share_statements(stores, url, monkeypatch):
     assert await asyncio.gather(*(store.find([key]) for key in keys)) == [[key] for key in keys]
     assert [row.key for row in await asyncio.gather(*map(store.load, keys))] == keys
     assert len([each for each in statements if "leases" not in each]) == 3
+
+
+async def test_statements_planned_on_empty_tables_do_not_read_full_ones(stores, url):
+    store = await stores.open(url)
+    sql(url, "VACUUM ANALYZE")
+
+    async def live_a_life(key):
+        lease = await store.commit(create(key, lookups=[key], pending=["n"]))
+        await store.hand_back(Claim("n", key, lease), "sbi")
+        await store.commit(update(key, 1, dropped_pending=["n"]))
+        assert await store.find([key]) == [(await store.load(key)).key]
+        await store.commit(update(key, 2, None, dropped_lookups=[key]))
+
+    await live_a_life("ue:first")
+    sql(
+        url,
+        "INSERT INTO records SELECT n::text::bytea, 1, NULL, '' FROM generate_series(1, 5000) n;"
+        "INSERT INTO lookups SELECT key, key FROM records;"
+        "INSERT INTO outbox SELECT key, 'n', 0 FROM records",
+    )
+    await live_a_life("ue:second")
+    await stores.close(store)
+    connected = "SELECT 1 FROM pg_stat_activity WHERE application_name = 'pcf' AND datname = $1"
+    wait_for(lambda: not sql(url, connected, url.rpartition("/")[2]))
+    # All that was read in bulk is the records, twice, to fill the other two tables.
+    ((read,),) = sql(url, "SELECT sum(seq_tup_read + idx_tup_fetch) FROM pg_stat_user_tables")
+    assert 10_000 < read < 11_000
 
 
 async def test_a_key_too_long_to_index_fails_alone(stores, url):

@@ -9,6 +9,9 @@ MAX_INDEXED_BYTES = 2600
 
 # Two of these cannot deadlock: each makes its inserts in key order, then locks its other records
 # in key order, and touches only the lookups and notifications of records that it holds.
+#
+# No table is joined, here or in leases.py: a join that was planned while the table was empty reads
+# all of it once it is full. LATERAL, ON CONFLICT and IS TRUE leave the planner only the keys.
 STATEMENT = """
 WITH change AS MATERIALIZED (
     SELECT * FROM unnest($1::bytea[], $2::bigint[], $3::bigint[], $4::float8[], $5::bytea[])
@@ -18,28 +21,32 @@ WITH change AS MATERIALIZED (
     SELECT key, version, wake_at, data FROM change WHERE old_version IS NULL ORDER BY key
     ON CONFLICT DO NOTHING RETURNING key
 ), locked AS MATERIALIZED (
-    SELECT change.* FROM change JOIN records USING (key)
-    WHERE records.version = change.old_version AND (SELECT count(*) FROM created) >= 0
-    ORDER BY key FOR UPDATE OF records
+    SELECT sorted.* FROM (SELECT * FROM change ORDER BY key) AS sorted, LATERAL (
+        SELECT FROM records WHERE key = sorted.key AND version = sorted.old_version FOR UPDATE
+    ) AS record WHERE (SELECT count(*) FROM created) >= 0
 ), updated AS (
-    UPDATE records SET version = locked.version, wake_at = locked.wake_at, data = locked.data
-    FROM locked WHERE records.key = locked.key AND locked.data IS NOT NULL
+    INSERT INTO records (key, version, wake_at, data)
+    SELECT key, version, wake_at, data FROM locked WHERE data IS NOT NULL
+    ON CONFLICT (key) DO UPDATE
+    SET version = excluded.version, wake_at = excluded.wake_at, data = excluded.data
 ), deleted AS (
-    DELETE FROM records USING locked WHERE records.key = locked.key AND locked.data IS NULL
+    DELETE FROM records WHERE key = ANY (ARRAY(SELECT key FROM locked WHERE data IS NULL))
 ), written AS MATERIALIZED (
     SELECT ARRAY(SELECT key FROM created UNION ALL SELECT key FROM locked) AS keys
 ), dropped_lookups AS (
-    DELETE FROM lookups USING unnest($6::bytea[], $7::bytea[]) AS dropped (key, name)
-    WHERE (lookups.name, lookups.record_key) = (dropped.name, dropped.key)
-        AND dropped.key = ANY ((SELECT keys FROM written)::bytea[])
+    DELETE FROM lookups WHERE name = ANY ($7) AND (record_key, name) IN (
+        SELECT * FROM unnest($6::bytea[], $7::bytea[]) AS dropped (key)
+        WHERE key = ANY ((SELECT keys FROM written)::bytea[])
+    ) IS TRUE
 ), added_lookups AS (
     INSERT INTO lookups (record_key, name)
     SELECT * FROM unnest($8::bytea[], $9::bytea[]) AS added (key, name)
     WHERE key = ANY ((SELECT keys FROM written)::bytea[])
 ), dropped_pending AS (
-    DELETE FROM outbox USING unnest($10::bytea[], $11::text[]) AS dropped (key, id)
-    WHERE (record_key, notification_id) = (dropped.key, dropped.id)
-        AND dropped.key = ANY ((SELECT keys FROM written)::bytea[])
+    DELETE FROM outbox WHERE record_key = ANY ($10) AND (record_key, notification_id) IN (
+        SELECT * FROM unnest($10::bytea[], $11::text[]) AS dropped (key)
+        WHERE key = ANY ((SELECT keys FROM written)::bytea[])
+    ) IS TRUE
 ), added_pending AS (
     INSERT INTO outbox (record_key, notification_id, queued_at, lease)
     SELECT * FROM unnest($12::bytea[], $13::text[], $14::float8[], $15::bigint[]) AS added (key)

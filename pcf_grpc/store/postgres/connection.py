@@ -31,8 +31,6 @@ _SERVING = {
     "statement_timeout": f"{TIME_LIMIT:g}s",
     "plan_cache_mode": "force_generic_plan",
     "enable_seqscan": "off",
-    "enable_hashjoin": "off",
-    "enable_mergejoin": "off",
     "enable_bitmapscan": "off",
     "jit": "off",
 }

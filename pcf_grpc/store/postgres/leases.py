@@ -45,21 +45,32 @@ WITH ended AS (
         AND (handed_back_for IS NULL OR handed_back_for = ANY ($3) OR handed_back_at < $4)
     LIMIT $2
 ), locked AS MATERIALIZED (
-    SELECT free.* FROM free JOIN outbox USING (record_key, notification_id)
-    WHERE outbox.lease IS NOT DISTINCT FROM free.lease
-    FOR UPDATE OF outbox SKIP LOCKED
+    SELECT free.* FROM free, LATERAL (
+        SELECT FROM outbox
+        WHERE (record_key, notification_id) = (free.record_key, free.notification_id)
+            AND lease IS NOT DISTINCT FROM free.lease
+        FOR UPDATE SKIP LOCKED
+    ) AS entry
+), claimed AS (
+    INSERT INTO outbox SELECT record_key, notification_id, 0 FROM locked
+    ON CONFLICT (record_key, notification_id) DO UPDATE
+    SET lease = $1, handed_back_for = NULL, handed_back_at = NULL
 )
-UPDATE outbox SET lease = $1, handed_back_for = NULL, handed_back_at = NULL FROM locked
-WHERE (outbox.record_key, outbox.notification_id) = (locked.record_key, locked.notification_id)
-RETURNING locked.notification_id, locked.record_key, locked.overdue
+SELECT notification_id, record_key, overdue FROM locked
 """
 # It locks the records first, in the order that a commit does.
 _HAND_BACK = """
-UPDATE outbox SET lease = NULL, handed_back_for = back.consumer, handed_back_at = $5
-FROM unnest($1::bytea[], $2::text[], $3::bigint[], $4::text[]) AS back (key, id, lease, consumer)
-WHERE (record_key, notification_id, outbox.lease) = (back.key, back.id, back.lease) AND (
+INSERT INTO outbox (record_key, notification_id, queued_at, handed_back_for)
+SELECT key, id, 0, consumer
+FROM unnest($1::bytea[], $2::text[], $3::bigint[], $4::text[]) AS back (key, id, lease, consumer),
+LATERAL (
+    SELECT FROM outbox WHERE (record_key, notification_id, lease) = (back.key, back.id, back.lease)
+    FOR UPDATE
+) AS entry WHERE (
     SELECT count(*) FROM (SELECT FROM records WHERE key = ANY ($1) ORDER BY key FOR SHARE) AS held
 ) >= 0
+ON CONFLICT (record_key, notification_id) DO UPDATE
+SET lease = NULL, handed_back_for = excluded.handed_back_for, handed_back_at = $5
 """
 
 
