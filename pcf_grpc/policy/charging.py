@@ -1,5 +1,6 @@
 """How traffic is charged."""
 
+import re
 from functools import cached_property
 from typing import Annotated, Self
 
@@ -11,7 +12,9 @@ from pcf.v1.charging_pb2 import (
     ChargingData,
     MeteringMethod,
 )
-from pcf_grpc.policy.model import Model
+from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
+from pcf_grpc.policy.errors import quote
+from pcf_grpc.policy.model import Model, Scalar
 from pcf_grpc.policy.values import Flag, Uint32, enum_words, keyword
 
 _METERING = {word: number for number, word in enum_words(MeteringMethod).items() if number}
@@ -51,3 +54,36 @@ class Charging(Model):
         if self.metering:
             data.metering_method = self.metering
         return data
+
+
+def _parse_uri(text: str) -> str:
+    if not re.fullmatch(r"(?i)https?://[!-~]+", text):
+        raise ValueError(f"{quote(text)} is not a URI; write it like http://chf.example:8080")
+    return text
+
+
+ChfAddress = Annotated[str, Scalar(_parse_uri)]
+
+
+class SessionCharging(Model):
+    """The default charging of a PDU session. It cannot change once the session has begun."""
+
+    online: Flag | None = None
+    offline: Flag | None = None
+    chf: ChfAddress = ""
+    """The URI of the charging function."""
+    secondary_chf: ChfAddress = ""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.secondary_chf and not self.chf:
+            raise ValueError("secondary_chf stands in for chf; add that")
+        return self
+
+    def decision(self) -> SmPolicyDecision:
+        decision = SmPolicyDecision(online=self.online, offline=self.offline)
+        if self.chf:
+            decision.charging_info.primary_chf_address = self.chf
+            # Both are required (TS 29.512 4.2.2.3.1).
+            decision.charging_info.secondary_chf_address = self.secondary_chf or self.chf
+        return decision

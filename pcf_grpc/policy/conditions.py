@@ -18,13 +18,14 @@ _TYPES = {
     dict[str, str]: cel.Type.Map(cel.Type.STRING, cel.Type.STRING),
 }
 _STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_PATTERN = re.compile(rf"\.matches\(\s*(r?(?:{_STRING}))\s*\)")
 # Each further loop would multiply the time that a decision can take.
 _MAX_LOOPS = 3
 _LOOP = re.compile(r"\.\s*(?:all|exists|exists_one|map|filter)\s*\(")
 
 
 @cache
-def _environment(view: type[View]) -> cel.Env:
+def _environment(view: type) -> cel.Env:
     variables = {
         name: _TYPES[get_type_hints(fact.fget)["return"]] for name, fact in facts_of(view).items()
     }
@@ -34,7 +35,7 @@ def _environment(view: type[View]) -> cel.Env:
 class Condition:
     """Raises ValueError unless `text` is an expression over the view's facts that gives a bool."""
 
-    def __init__(self, text: str, view: type[View]) -> None:
+    def __init__(self, text: str, view: type) -> None:
         self.text = text
         try:
             self._expression = _environment(view).compile(text)
@@ -47,10 +48,11 @@ class Condition:
             raise ValueError(f"has more than {_MAX_LOOPS} loops; split it between rules")
         self.facts = tuple(name for name in facts_of(view) if self._uses(name, view))
         self._check_patterns(view)
+        _check_case(text)
         if not self.facts and self._run({}) is not True:
             raise ValueError("is never true, so the rule can never match; remove the rule")
 
-    def _uses(self, name: str, view: type[View]) -> bool:
+    def _uses(self, name: str, view: type) -> bool:
         """The library shows no syntax tree, but a name is in use if changing it breaks the text."""
         renamed, count = re.subn(rf"\b{name}\b", f"{name}__", self.text)
         if count:
@@ -60,8 +62,8 @@ class Condition:
                 return True
         return False
 
-    def _check_patterns(self, view: type[View]) -> None:
-        for pattern in re.findall(rf"\.matches\(\s*(r?(?:{_STRING}))\s*\)", self.text):
+    def _check_patterns(self, view: type) -> None:
+        for pattern in _PATTERN.findall(self.text):
             try:
                 result = _environment(view).compile(f"''.matches({pattern})").eval(data={})
             except RuntimeError:
@@ -84,11 +86,21 @@ class Condition:
         return bool(result.value())
 
 
+def _check_case(text: str) -> None:
+    """`rat == 'NR'` would be false for ever, and nothing would say so."""
+    for literal in re.findall(_STRING, _PATTERN.sub("", text)):
+        if literal != literal.lower():
+            word = literal[1:-1]
+            raise ValueError(
+                f"facts are in lower case; write {quote(word.lower())}, not {quote(word)}"
+            )
+
+
 def _without_status(message: str) -> str:
     return re.sub(r"^[A-Z_]+: (ERROR: <input>:[-0-9:]+ )?", "", message.partition("\n")[0])
 
 
-def _explain(error: str, view: type[View]) -> str:
+def _explain(error: str, view: type) -> str:
     if match := re.search(r"undeclared reference to '([^']*)'", error):
         return f"{quote(match[1])} is not known; {suggest(match[1], facts_of(view))}"
     if match := re.search(r"no matching overload for '([^']*)' applied to '([^']*)'", error):

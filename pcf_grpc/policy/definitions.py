@@ -1,12 +1,16 @@
 """The named things of a policy, which the rules of every section refer to."""
 
+from collections.abc import Iterable
+from math import inf
 from zoneinfo import ZoneInfo
 
 from pydantic import Field
 
+from pcf_grpc.policy.allowances import AllowanceEntry, make_allowances
 from pcf_grpc.policy.areas import Area, Areas
 from pcf_grpc.policy.identifiers import Plmn
 from pcf_grpc.policy.model import ListOf, Model, Named, OneOrMany
+from pcf_grpc.policy.pcc_rules import PccRuleEntry, check_pcc_rules
 from pcf_grpc.policy.qos import Qos, check_profiles
 from pcf_grpc.policy.source import Source
 from pcf_grpc.policy.subscribers import Directory, SubscriberEntry
@@ -25,6 +29,9 @@ class SharedParts(Model):
     """Classes of service, which rules and an AF's qosReference name."""
     time_windows: Named[TimeWindow] = Field(default_factory=dict)
     areas: Named[Area] = Field(default_factory=dict)
+    pcc_rules: Named[PccRuleEntry] = Field(default_factory=dict)
+    """The operator's own PCC rules, which session rules and plans turn on."""
+    allowances: Named[AllowanceEntry] = Field(default_factory=dict)
     subscribers: ListOf[SubscriberEntry] = ()
 
 
@@ -38,7 +45,23 @@ class Definitions:
         self.calendar = Calendar(parts.time_windows, parts.time_zone)
         self.areas = Areas(parts.areas)
         self.directory = Directory(parts.subscribers, source)
+        self.allowances = make_allowances(parts.allowances, parts.time_zone, source)
+        # These are spent until they are topped up.
+        self.empty_allowances = [name for name, a in parts.allowances.items() if a.volume == 0]
+        self.pcc_rules = parts.pcc_rules
+        self._app_ids = {entry.app_id.lower() for entry in parts.pcc_rules.values()}
+        self._has_predefined = any(entry.predefined for entry in parts.pcc_rules.values())
         check_profiles(parts.qos_profiles, source)
+        check_pcc_rules(parts.pcc_rules, self.allowances, source)
 
     def qos(self, choice: str | Qos) -> Qos:
         return self.qos_profiles[choice] if isinstance(choice, str) else choice
+
+    def may_detect(self, app_id: str) -> bool:
+        """Only the SMF knows which applications its predefined rules detect."""
+        return self._has_predefined or app_id in self._app_ids
+
+    def next_reset(self, names: Iterable[str], now: float, latest: float | None) -> float | None:
+        """When the first of these allowances is next reset, or `latest` if that is sooner."""
+        moment = min([latest or inf, *(self.allowances[name].period(now)[1] for name in names)])
+        return None if moment == inf else moment

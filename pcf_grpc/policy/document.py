@@ -7,9 +7,11 @@ from pydantic import Field
 from pcf_grpc.policy.agreements import SponsorEntry, TransferEntry
 from pcf_grpc.policy.definitions import SharedParts
 from pcf_grpc.policy.errors import quote
+from pcf_grpc.policy.mbs import MbsRule, MbsSettings
 from pcf_grpc.policy.media import MediaRule, MediaSettings
 from pcf_grpc.policy.model import ListOf, Named, Scalar
-from pcf_grpc.policy.session import SessionRule, SessionSettings
+from pcf_grpc.policy.session import SessionRule
+from pcf_grpc.policy.session_settings import SessionSettings
 
 
 def _parse_version(text: str) -> int:
@@ -22,6 +24,8 @@ class Plan(SessionSettings):
     """Settings for what no rule sets: those of a PDU session, and a key for each other section."""
 
     media: MediaSettings | None = None
+    mbs: MbsSettings | None = None
+    """Only under `defaults`: an MBS session has no subscriber, and so no plan."""
 
 
 class Document(SharedParts):
@@ -35,6 +39,8 @@ class Document(SharedParts):
     """For each PDU session. A setting comes from the first matching rule that sets it."""
     media_rules: ListOf[MediaRule] = ()
     """For each media component that an AF asks for."""
+    mbs_rules: ListOf[MbsRule] = ()
+    """For each media component of a multicast or broadcast session."""
     sponsors: Named[SponsorEntry] | None = None
     """By sponsor identity. Without this key, anyone may sponsor."""
     transfer_policies: Named[TransferEntry] = Field(default_factory=dict)

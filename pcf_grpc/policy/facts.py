@@ -1,7 +1,8 @@
 """What the operator's policy may look at."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from pcf.store.v1.profile_pb2 import SessionPolicyState
 from pcf.store.v1.subscriber_pb2 import Subscriber
 from pcf.v1.app_session_pb2 import AppSessionContextReqData
 from pcf.v1.media_pb2 import MediaComponent
@@ -15,6 +16,7 @@ class SessionFacts:
     subscriber: Subscriber
     context: SmPolicyContextData
     now: float
+    state: SessionPolicyState = field(default_factory=SessionPolicyState)
 
 
 @dataclass(frozen=True, slots=True)

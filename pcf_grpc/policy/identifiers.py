@@ -79,6 +79,8 @@ Slice = Annotated[
 
 def parse_supi(text: str) -> str:
     """A SUPI as peers send it. Bare digits are an IMSI."""
+    if not text:
+        raise ValueError("the SUPI is missing; add it")
     if re.fullmatch(r"[0-9]+([.,][0-9]+)?e\+?[0-9]+", text.lower()):
         raise ValueError(
             f"{quote(text)} is an IMSI that a spreadsheet has rounded; "

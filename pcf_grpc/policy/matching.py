@@ -43,6 +43,10 @@ class View:
     # The plan whose settings apply.
     plan_name = ""
 
+    def subject(self) -> str:
+        """What to call it in a trace, if the section's name would not do."""
+        return ""
+
     def __init__(self, definitions: Definitions, now: float) -> None:
         self.definitions = definitions
         self.now = now
@@ -53,7 +57,7 @@ class View:
 
 
 @cache
-def facts_of(view: type[View]) -> Mapping[str, Fact]:
+def facts_of(view: type) -> Mapping[str, Fact]:
     members = {name: getattr(view, name) for name in dir(view)}
     return {name: member for name, member in members.items() if isinstance(member, Fact)}
 
@@ -86,7 +90,7 @@ class Match(Model):
     time_window: Annotated[OneOrMany[WindowName], On("time_windows")] = ()
 
     def tests(self) -> Iterator[tuple[Subject, tuple[Hashable, ...]]]:
-        for key, wanted in self.given().items():
+        for key, wanted in self.written().items():
             marks = type(self).model_fields[key].metadata
             name = next((mark.fact for mark in marks if isinstance(mark, On)), key)
             for entry, values in wanted.items() if isinstance(wanted, dict) else [(None, wanted)]:
@@ -134,7 +138,7 @@ class Column:
 class MatchIndex:
     """Finds the matches that hold with one look-up per key in use, however many rules there are."""
 
-    def __init__(self, matches: Mapping[int, Match], view: type[View]) -> None:
+    def __init__(self, matches: Mapping[int, Match], view: type) -> None:
         wanted: dict[Subject, dict[int, Sequence[Any]]] = defaultdict(dict)
         for number, match in matches.items():
             for subject, values in match.tests():

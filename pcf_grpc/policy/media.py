@@ -14,9 +14,18 @@ from pcf_grpc.policy.definitions import Definitions
 from pcf_grpc.policy.facts import MediaFacts
 from pcf_grpc.policy.matching import fact
 from pcf_grpc.policy.model import Name, OneOrMany, Scalar, Text
-from pcf_grpc.policy.qos import Arp, ArpPriority, Qos, QosChoice, fill_arp, priority_or, show_qos
+from pcf_grpc.policy.qos import (
+    Arp,
+    ArpPriority,
+    Qos,
+    QosChoice,
+    fill_arp,
+    priority_or,
+    show_arp,
+    show_qos,
+)
 from pcf_grpc.policy.rules import Layer, Outcome, Rule, RuleSet
-from pcf_grpc.policy.session import SessionMatch, SessionView, smf_triggers
+from pcf_grpc.policy.session_facts import SessionMatch, SessionView, smf_triggers
 from pcf_grpc.policy.settings import Admission
 from pcf_grpc.policy.terms import MediaTerms, Rates
 from pcf_grpc.policy.trace import Trace
@@ -58,6 +67,10 @@ class MediaView(SessionView):
         self._request = facts.request
         self._component = facts.component
         self._signalling = facts.signalling
+
+    def subject(self) -> str:
+        kind = "signalling" if self._signalling else self.media_type or "media"
+        return f"{kind} for AF {self.af or 'without a URI'}"
 
     @fact
     def media_type(self) -> str:
@@ -265,6 +278,9 @@ class MediaSection:
         if reference and key != "qos":
             origin = Layer(outcome.settings, "the AF's qosReference", ("qos_profiles", reference))
         note(trace, "qos", show_qos(terms.qos), origin, key)
+        trace.forget("fallback_qos")
+        if "arp" in origins:
+            note(trace, "arp", show_arp(terms.qos.arp), origins["arp"])
         note(trace, "max_rate", show_rates(terms.max_rate), origins.get("max_rate", "built in"))
         if "allow" not in origins:
             note(trace, "allow", "true", "built in")

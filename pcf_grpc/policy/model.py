@@ -63,7 +63,7 @@ class Model(BaseModel):
             return "put a space after the colon"
         return suggest(unknown_key, _keys_of(cls))
 
-    def given(self) -> dict[str, Any]:
+    def written(self) -> dict[str, Any]:
         """The fields that the file sets, in the model's order."""
         return {name: value for name, value in self if name in self.model_fields_set}
 
@@ -98,6 +98,8 @@ def _message(details: ErrorDetails) -> str:
             return f"{details['loc'][-1]!r} is missing; add it"
         case "model_type" | "dict_type":
             return "must be a mapping, of lines such as 'key: value'"
+        case "too_short":
+            return "is empty; give a value or remove the key"
         case "tuple_type":
             return "must be a list, of lines that start with '- '"
     return details["msg"]

@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from pcf_common.text_files import TextFileError, read_text
+from pcf_grpc.policy.allowances import Allowance
 from pcf_grpc.policy.definitions import Definitions
 from pcf_grpc.policy.document import Document
 from pcf_grpc.policy.errors import Mistake, PolicyError
 from pcf_grpc.policy.facts import MediaFacts, SessionFacts
+from pcf_grpc.policy.mbs import MbsFacts, MbsSection, MbsTerms
 from pcf_grpc.policy.media import MediaSection
 from pcf_grpc.policy.model import read_model
 from pcf_grpc.policy.rules import Layer
@@ -32,6 +34,7 @@ class Policy:
         self.definitions = definitions = Definitions(document, source)
         self._session = SessionSection(document.session_rules, self._plans(), definitions)
         self._media = MediaSection(document.media_rules, self._plans("media"), definitions)
+        self._mbs = MbsSection(document.mbs_rules, self._plans("mbs"), definitions)
         source.raise_mistakes()
 
     def _plans(self, key: str = "") -> Mapping[str, Layer[Any]]:
@@ -50,6 +53,14 @@ class Policy:
 
     def media(self, facts: MediaFacts, trace: Trace | None = None) -> MediaTerms:
         return self._media.terms(facts, trace)
+
+    def mbs(self, facts: MbsFacts, trace: Trace | None = None) -> MbsTerms:
+        return self._mbs.terms(facts, trace)
+
+    @property
+    def allowances(self) -> Mapping[str, Allowance]:
+        """By name, in lower case. usage.py counts against them."""
+        return self.definitions.allowances
 
     def sponsor(self, spon_id: str, asp_id: str) -> Sponsor | None:
         """None if that sponsor may not pay for that provider."""

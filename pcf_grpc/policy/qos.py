@@ -134,6 +134,8 @@ class Qos(Model):
                 f"{name} is a GBR class and has no rates; "
                 "add default_rate for flows whose AF gives none, or fixed gbr and mbr"
             )
+        if self.gbr and not any(self.gbr):
+            raise ValueError("a gbr of 0 guarantees nothing; raise it or use a non-GBR 5QI")
         if self.gbr and self.mbr and any(g > m for g, m in zip(self.gbr, self.mbr, strict=True)):
             raise ValueError(
                 f"gbr ({show_rates(self.gbr)}) is above mbr ({show_rates(self.mbr)}); raise mbr"
@@ -193,17 +195,20 @@ def check_profiles(profiles: Mapping[str, Qos], source: Source) -> None:
             source.complain(("qos_profiles", name), f"{message}; use another 5QI")
 
 
-def show_qos(profile: QosProfile) -> str:
-    arp = profile.arp
-    parts = [f"5QI {profile.five_qi}"]
-    if arp.priority_level:
-        parts.append(f"ARP {arp.priority_level}")
+def show_arp(arp: ArpTerms) -> str:
+    parts = [f"ARP {arp.priority_level}"] if arp.priority_level else []
     if arp.may_preempt is not None:
         parts.append("may pre-empt" if arp.may_preempt else "may not pre-empt")
     if arp.preemptable is not None:
         parts.append("pre-emptable" if arp.preemptable else "not pre-emptable")
-    if profile.gbr:
-        parts.append(f"GBR {show_rates(profile.gbr)}")
-    if profile.mbr:
-        parts.append(f"MBR {show_rates(profile.mbr)}")
     return ", ".join(parts)
+
+
+def show_qos(profile: QosProfile) -> str:
+    parts = (
+        f"5QI {profile.five_qi}",
+        show_arp(profile.arp),
+        f"GBR {show_rates(profile.gbr)}" if profile.gbr else "",
+        f"MBR {show_rates(profile.mbr)}" if profile.mbr else "",
+    )
+    return ", ".join(filter(None, parts))

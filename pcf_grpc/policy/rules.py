@@ -21,7 +21,7 @@ from pcf_grpc.policy.matching import Match, MatchIndex, View, facts_of, numbers
 from pcf_grpc.policy.model import Model, Scalar, Text
 from pcf_grpc.policy.settings import Settings, tighter
 from pcf_grpc.policy.source import KeyPath, show
-from pcf_grpc.policy.trace import Trace, TracedRule, TracedValue
+from pcf_grpc.policy.trace import Trace, TracedRule
 
 MAX_RULES = 10_000
 _MAX_OUTCOMES = 4096
@@ -106,7 +106,7 @@ class RuleSet(Generic[S]):
         key: str,
         rules: Sequence[Rule[Any, S]],
         settings: type[S],
-        view: type[View],
+        view: type,
         definitions: Definitions,
         plans: Mapping[str, Layer[S]] | None = None,
     ) -> None:
@@ -167,11 +167,12 @@ class RuleSet(Generic[S]):
         return outcome
 
     def valid_until(self, outcome: Outcome[S], now: float) -> float | None:
-        """The next edge of a time window that could change the outcome."""
-        if "time_windows" not in outcome.watched:
+        """The next edge of a time window, or reset of an allowance, that bears on the outcome."""
+        if not outcome.watched:
             return None
-        calendar = self.definitions.calendar
-        return calendar.next_edge(outcome.named("time_windows", calendar.windows), now)
+        definitions, calendar = self.definitions, self.definitions.calendar
+        edge = calendar.next_edge(outcome.named("time_windows", calendar.windows), now)
+        return definitions.next_reset(outcome.named("spent", definitions.allowances), now, edge)
 
     def _resolve(self, matched: int, failed: int, possible: int, plan: str) -> Outcome[S]:
         layers = [self._layers[number] for number in numbers(matched)]
@@ -241,26 +242,19 @@ class RuleSet(Generic[S]):
     def note(
         self, trace: Trace, setting: str, value: str, origin: Layer[S] | str, key: str = ""
     ) -> None:
-        """Records a value in force, in place of what this decision recorded for `setting` before.
-
-        `key` is the setting that a layer gave it by, if that has another name.
-        """
-        scope = trace.scope or self._key.removesuffix("_rules")
+        """Records a value in force. `key` is the layer's name for it, if not `setting`."""
         if isinstance(origin, str):
-            entry = TracedValue(scope, setting, value, origin, None)
+            trace.note(setting, value, origin)
         else:
-            line = self._source.find((*origin.path, *(key or setting).split(".", 1))).place.line
-            entry = TracedValue(scope, setting, value, origin.label, line)
-        trace.values[:] = [v for v in trace.values if v[:2] != (scope, setting)]
-        trace.values.append(entry)
+            found = self._source.find((*origin.path, *(key or setting).split(".", 1)))
+            trace.note(setting, value, origin.label, found.place.line)
 
     def _explain(self, view: View, outcome: Outcome[S], matched: int, trace: Trace) -> None:
+        trace.begin(view.subject() or self._key.removesuffix("_rules"))
         for name, layer in outcome.origins.items():
             written = self._source.find((*layer.path, name.partition(".")[0])).node
             value = outcome.settings.describe(name) or show(written)
             self.note(trace, name, value, layer)
-        scope = trace.scope or self._key.removesuffix("_rules")
-        trace.rules[:] = [rule for rule in trace.rules if rule.scope != scope]
         for number, layer in enumerate(self._layers):
             if hit := bool(matched >> number & 1):
                 reason = "; ".join(
@@ -271,7 +265,7 @@ class RuleSet(Generic[S]):
             else:
                 reason = self._why_not(number, view)
             name = self.rules[number].name or f"#{number + 1}"
-            trace.rules.append(TracedRule(scope, name, self._line(number), hit, reason))
+            trace.rules.append(TracedRule(trace.scope, name, self._line(number), hit, reason))
 
     def _why_not(self, number: int, view: View) -> str:
         for column in self._match.columns:

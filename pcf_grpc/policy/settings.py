@@ -17,7 +17,7 @@ class Settings(Model):
 
     def entries(self, section: type["Settings"]) -> Iterator[tuple[str, Any]]:
         """What is set here, of the settings of `section`; a plan holds those of several."""
-        for name, value in self.given().items():
+        for name, value in self.written().items():
             if name not in section.model_fields:
                 continue
             if isinstance(value, dict):
@@ -48,7 +48,7 @@ class Settings(Model):
 
         `settled` are the settings that an earlier rule has set.
         """
-        for name, value in self.given().items():
+        for name, value in self.written().items():
             refusal = name.startswith("allow") and value is False
             ceiling = name.startswith("max_") and isinstance(value, Rates | int)
             if (refusal or ceiling) and name not in settled:
@@ -64,11 +64,12 @@ class Settings(Model):
 
 
 def tighter(restriction: Any, otherwise: Any) -> Any:
-    if otherwise is None or isinstance(restriction, bool):
+    """Of two values that cannot be compared, the one that is not in doubt holds."""
+    if otherwise in (None, "") or isinstance(restriction, bool):
         return restriction
     if isinstance(restriction, Rates):
         return lower_rates(restriction, otherwise)
-    return min(restriction, otherwise)
+    return min(restriction, otherwise) if isinstance(restriction, int) else otherwise
 
 
 class Admission(Settings):

@@ -25,6 +25,12 @@ defaults:
     af_sets_preemption: true
     # One flow may ask for 100 Mbps if it is guaranteed, else for 10 Gbps. To change that:
     # max_rate: 20 Mbps
+  # Multicast and broadcast. `mbs_rules` can vary these by application, DNN, slice or session.
+  mbs:
+    max_rate: 100 Mbps
+    max_guaranteed_rate: 50 Mbps
+    max_ambr: 100 Mbps
+    highest_arp: 8
 
 # plans:
 #   gold: {ambr: {uplink: 100 Mbps, downlink: 1 Gbps}}

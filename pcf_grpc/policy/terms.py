@@ -4,7 +4,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pcf.v1.charging_pb2 import ChargingData
-from pcf.v1.sm_policy_decision_pb2 import PolicyControlRequestTrigger, QosCharacteristics
+from pcf.v1.sm_policy_decision_pb2 import (
+    PccRule,
+    PolicyControlRequestTrigger,
+    QosCharacteristics,
+    SmPolicyDecision,
+    TrafficControlData,
+)
 
 
 class Rates(NamedTuple):
@@ -49,6 +55,31 @@ class Denial:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class OperatorRule:
+    """A PCC rule that the operator's policy gives a PDU session."""
+
+    name: str
+    # Its flows or application, or the id of a predefined rule; and its precedence, if fixed.
+    pcc: PccRule
+    # Without `tc_id`.
+    traffic_control: TrafficControlData
+    # None keeps it on the default QoS flow. `max_rate` is always set with a GBR 5QI.
+    qos: QosProfile | None = None
+    max_rate: Rates | None = None
+    charging: ChargingData | None = None
+    # The allowance, not yet spent, that its traffic counts toward.
+    allowance: str = ""
+    # Its traffic does not count toward the PDU session's allowance.
+    exempt: bool = False
+    activate_at: float | None = None
+    deactivate_at: float | None = None
+
+    @property
+    def is_predefined(self) -> bool:
+        return bool(self.pcc.pcc_rule_id)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Terms:
     denial: Denial | None = None
     # What the SMF must report, and when the clock must be read again, for these terms to stay true.
@@ -68,6 +99,15 @@ class SessionTerms(Terms):
     roaming: bool
     # Overrides the peer profile that the SMF is recognised as.
     smf_profile: str | None = None
+    # In the order of the file. These and `session_ambr` are already restricted as spent allowances
+    # and credit demand.
+    pcc_rules: tuple[OperatorRule, ...] = ()
+    # The allowance, not yet spent, that all traffic counts toward.
+    allowance: str = ""
+    # The members of a decision that say how the PDU session is charged.
+    charging: SmPolicyDecision | None = None
+    # Seconds.
+    revalidate_after: int | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

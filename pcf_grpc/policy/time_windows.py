@@ -43,7 +43,7 @@ ClockTime = Annotated[int, Scalar(_parse_clock)]
 WindowName = Annotated[Name, defined_in("time_windows")]
 
 
-def local_instant(day: date, minutes: int, zone: ZoneInfo) -> float:
+def local_instant(day: date, minutes: float, zone: ZoneInfo) -> float:
     """When a clock in `zone` shows that time: the first time if twice, an hour on if never."""
     midnight = datetime(day.year, day.month, day.day, tzinfo=zone)
     return (midnight + timedelta(minutes=minutes)).timestamp()

@@ -3,15 +3,19 @@
 from collections.abc import Iterable
 from typing import Annotated, Protocol
 
+from pydantic import Field
+
 from pcf.store.v1.subscriber_pb2 import Subscriber
 from pcf.v1.common_pb2 import AccessType, PlmnIdNid, RatType
 from pcf.v1.location_pb2 import UserLocation
+from pcf_grpc.policy.allowances import AllowanceName
 from pcf_grpc.policy.areas import AreaName
 from pcf_grpc.policy.definitions import Definitions
 from pcf_grpc.policy.identifiers import Plmn, Supis, plmn_text
 from pcf_grpc.policy.matching import Match, On, View, fact, watched_fact
 from pcf_grpc.policy.model import Name, OneOrMany
 from pcf_grpc.policy.subscribers import PlanName
+from pcf_grpc.policy.usage import balance
 from pcf_grpc.policy.values import Flag, enum_word, enum_words, keyword
 
 _ACCESS_TYPES = {n: word.removesuffix("_access") for n, word in enum_words(AccessType).items()}
@@ -59,7 +63,12 @@ class UeView(View):
         self._ue = ue
         self._supi = ue.supi.lower()
         self._entry = entry = definitions.directory.find(self._supi)
-        self.plan_name = entry.plan if entry else ""
+        self._stored = subscriber.profile.subscription
+        self.plan_name = self._stored.plan.lower() or (entry.plan if entry else "")
+
+    def is_spent(self, name: str) -> bool:
+        allowance = self.definitions.allowances.get(name)
+        return allowance is not None and balance(self.subscriber.profile, allowance, self.now).spent
 
     @fact
     def supi(self) -> str:
@@ -75,7 +84,7 @@ class UeView(View):
 
     @fact
     def known(self) -> bool:
-        return self._entry is not None
+        return self._entry is not None or self.subscriber.profile.HasField("subscription")
 
     @fact
     def plan(self) -> str:
@@ -83,12 +92,23 @@ class UeView(View):
 
     @fact
     def groups(self) -> list[str]:
-        own = self._entry.groups if self._entry else ()
-        return [*own, *map(str.lower, self._ue.inter_grp_ids)]
+        own = self._stored.groups or (self._entry.groups if self._entry else ())
+        return [group.lower() for group in (*own, *self._ue.inter_grp_ids)]
 
     @fact
     def categories(self) -> list[str]:
-        return list(self._entry.categories if self._entry else ())
+        own = self._stored.categories or (self._entry.categories if self._entry else ())
+        return [category.lower() for category in own]
+
+    @fact
+    def policy_counters(self) -> dict[str, str]:
+        counters = self.subscriber.profile.policy_counters
+        return {name.lower(): status.lower() for name, status in counters.items()}
+
+    @watched_fact
+    def spent(self) -> list[str]:
+        names = {*self.subscriber.profile.usage, *self.definitions.empty_allowances}
+        return sorted(filter(self.is_spent, names))
 
     @watched_fact
     def plmn(self) -> str:
@@ -132,6 +152,12 @@ class UeMatch(Match):
     access: OneOrMany[Access] = ()
     rat: OneOrMany[Rat] = ()
     area: Annotated[OneOrMany[AreaName], On("areas")] = ()
+    policy_counter: Annotated[dict[Name, OneOrMany[Name]], On("policy_counters")] = Field(
+        default_factory=dict, min_length=1
+    )
+    """The status that each of these policy counters must have."""
+    spent: OneOrMany[AllowanceName] = ()
+    """An allowance that the subscriber has used up."""
 
     def contradiction(self, definitions: Definitions) -> str | None:
         if self.known is False and (self.plan or self.category):

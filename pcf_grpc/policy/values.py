@@ -9,7 +9,7 @@ from math import ceil
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo, available_timezones
 
-from google.protobuf.internal.enum_type_wrapper import EnumTypeWrapper
+from pydantic import AfterValidator
 
 from pcf_common.bitrate import MAX_BIT_RATE, format_bit_rate
 from pcf_grpc.policy.errors import quote, suggest
@@ -111,13 +111,13 @@ def one_of(*words: str) -> Scalar:
     return keyword({word: word for word in words})
 
 
-def enum_words(enum: EnumTypeWrapper) -> dict[int, str]:
+def enum_words(enum: Any) -> dict[int, str]:
     """The values of a protobuf enum in lower case and without their prefix; "" if unspecified."""
     prefix = enum.Name(0).removesuffix("UNSPECIFIED")
     return {n: name.removeprefix(prefix).lower() if n else "" for name, n in enum.items()}
 
 
-def enum_word(enum: EnumTypeWrapper) -> Scalar:
+def enum_word(enum: Any) -> Scalar:
     return one_of(*filter(None, enum_words(enum).values()))
 
 
@@ -172,6 +172,16 @@ TwoWayRate = Annotated[
 ]
 
 
+def _check_limit(rates: Rates) -> Rates:
+    if not all(rates):
+        raise ValueError("SMFs read a rate of 0 as no limit; give a rate such as 64 Kbps")
+    return rates
+
+
+# A rate that an SMF is to enforce.
+Limit = Annotated[TwoWayRate, AfterValidator(_check_limit)]
+
+
 def lower_rates(one: Rates, other: Rates) -> Rates:
     return Rates(min(one.uplink, other.uplink), min(one.downlink, other.downlink))
 
@@ -179,3 +189,8 @@ def lower_rates(one: Rates, other: Rates) -> Rates:
 def show_rates(rates: Rates) -> str:
     uplink, downlink = map(format_bit_rate, rates)
     return uplink if uplink == downlink else f"{uplink} up, {downlink} down"
+
+
+def show_volume(octets: int) -> str:
+    prefix, size = next(p for p in reversed(_PREFIXES.items()) if octets >= p[1] or p[1] == 1)
+    return f"{round(octets / size, 2):g} {prefix.upper()}B"

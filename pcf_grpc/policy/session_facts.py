@@ -1,0 +1,102 @@
+"""The facts and match keys of a PDU session, and the reports that keep them up to date."""
+
+from typing import Annotated, Any
+
+from pcf.v1 import sm_policy_decision_pb2 as n7
+from pcf.v1.common_pb2 import PduSessionType
+from pcf_grpc.policy.definitions import Definitions
+from pcf_grpc.policy.errors import quote
+from pcf_grpc.policy.facts import SessionFacts
+from pcf_grpc.policy.identifiers import Slice, Sst, slice_text
+from pcf_grpc.policy.matching import On, fact, watched_fact
+from pcf_grpc.policy.model import Name, OneOrMany
+from pcf_grpc.policy.rules import Outcome
+from pcf_grpc.policy.ue import UeMatch, UeView
+from pcf_grpc.policy.values import Flag, enum_word, enum_words
+
+CREDIT_TRIGGERS = (
+    n7.POLICY_CONTROL_REQUEST_TRIGGER_NO_CREDIT,
+    n7.POLICY_CONTROL_REQUEST_TRIGGER_REALLO_OF_CREDIT,
+)
+APPLICATION_TRIGGERS = (
+    n7.POLICY_CONTROL_REQUEST_TRIGGER_APP_STA,
+    n7.POLICY_CONTROL_REQUEST_TRIGGER_APP_STO,
+)
+_TRIGGERS = {
+    "plmn": (n7.POLICY_CONTROL_REQUEST_TRIGGER_PLMN_CH,),
+    "roaming": (n7.POLICY_CONTROL_REQUEST_TRIGGER_PLMN_CH,),
+    "access": (n7.POLICY_CONTROL_REQUEST_TRIGGER_AC_TY_CH,),
+    "rat": (n7.POLICY_CONTROL_REQUEST_TRIGGER_RAT_TY_CH,),
+    "areas": (n7.POLICY_CONTROL_REQUEST_TRIGGER_SAREA_CH,),
+    "applications": APPLICATION_TRIGGERS,
+    "out_of_credit": CREDIT_TRIGGERS,
+}
+_SESSION_TYPES = enum_words(PduSessionType)
+
+
+class SessionView(UeView):
+    def __init__(self, definitions: Definitions, facts: SessionFacts) -> None:
+        super().__init__(definitions, facts.subscriber, facts.context, facts.now)
+        self._context = facts.context
+        self._state = facts.state
+
+    @fact
+    def dnn(self) -> str:
+        return self._context.dnn.lower()
+
+    @fact
+    def slice(self) -> str:
+        return slice_text(self._context.slice_info)
+
+    @fact
+    def sst(self) -> int:
+        return self._context.slice_info.sst
+
+    @fact
+    def session_type(self) -> str:
+        return _SESSION_TYPES.get(self._context.pdu_session_type, "")
+
+    @fact
+    def charging_characteristics(self) -> str:
+        return self._context.chargingcharacteristics.lower()
+
+    @watched_fact
+    def applications(self) -> list[str]:
+        return sorted({running.app_id.lower() for running in self._state.applications})
+
+    @watched_fact
+    def out_of_credit(self) -> bool:
+        return self._state.out_of_credit
+
+
+class SessionMatch(UeMatch):
+    dnn: OneOrMany[Name] = ()
+    slice: OneOrMany[Slice] = ()
+    """SST-SD, such as 1-00000a, or an SST alone for the slice that has no SD."""
+    sst: OneOrMany[Sst] = ()
+    """Any slice of this type, whatever its SD."""
+    session_type: OneOrMany[Annotated[str, enum_word(PduSessionType)]] = ()
+    charging_characteristics: OneOrMany[Name] = ()
+    application: Annotated[OneOrMany[Name], On("applications")] = ()
+    """The app_id of a PCC rule, while the SMF reports that the application is running."""
+    out_of_credit: Flag | None = None
+
+    def contradiction(self, definitions: Definitions) -> str | None:
+        types = {int(text.partition("-")[0]) for text in self.slice}
+        if types and self.sst and types.isdisjoint(self.sst):
+            return "no slice that it names has that sst; remove one key"
+        for app_id in self.application:
+            if not definitions.may_detect(app_id):
+                return f"nothing detects {quote(app_id)}; add a rule with that app_id to pcc_rules"
+        return super().contradiction(definitions)
+
+
+def smf_triggers(
+    outcome: Outcome[Any], definitions: Definitions
+) -> frozenset[n7.PolicyControlRequestTrigger.ValueType]:
+    """What the SMF must report for an outcome to stay true."""
+    triggers = {trigger for name in outcome.watched for trigger in _TRIGGERS.get(name, ())}
+    areas = definitions.areas.by_name
+    if any(areas[name].cells for name in outcome.named("areas", areas)):
+        triggers.add(n7.POLICY_CONTROL_REQUEST_TRIGGER_SCELL_CH)
+    return frozenset(triggers)

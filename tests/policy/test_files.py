@@ -1,0 +1,243 @@
+"""Files as people save them, and files that are wrong."""
+
+import codecs
+from contextlib import suppress
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pcf_grpc.policy import PolicyError, load_policy, parse_policy
+from pcf_grpc.policy.source import MAX_FILE_BYTES
+from pcf_grpc.policy.subscriber_list import load_subscribers, parse_subscribers
+from tests.policy.deciding import MBPS, policy_of, refusal_of, session
+from tests.support import ROOT
+
+SAVED_AS = pytest.mark.parametrize(
+    "save",
+    [
+        lambda text: text.encode("utf-8-sig"),
+        lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+        lambda text: codecs.BOM_UTF16_BE + text.encode("utf-16-be"),
+        lambda text: text.encode("utf-16-le"),
+        lambda text: text.replace("\n", "\r").encode(),
+        lambda text: text.replace(" ", "\xa0").encode(),
+        lambda text: text.upper().encode(),
+    ],
+)
+
+
+@SAVED_AS
+def test_a_policy_is_the_same_however_it_was_saved(tmp_path, save):
+    text = (
+        "version: 1\n# café\nsession_rules:\n  - match: {dnn: internet}\n    then: {ambr: 7 Mbps}\n"
+    )
+    (tmp_path / "p.yaml").write_bytes(save(text))
+    assert load_policy(tmp_path / "p.yaml").session(session()).session_ambr.uplink == 7 * MBPS
+
+
+@pytest.mark.parametrize(
+    "rate", ["100Mbps", "100 mbit/s", "100 MBPS", "0.1 Gbps", "100000 kbps", "100000000 bit/s"]
+)
+def test_rates_are_read_however_they_are_spelt(rate):
+    terms = policy_of(f"defaults: {{Max-AMBR: {rate}}}").session(session())
+    assert terms.session_ambr == (100 * MBPS, 100 * MBPS)
+
+
+def test_aliases_and_merge_keys_work():
+    policy = policy_of("""
+        plans:
+          a: &base {ambr: 1 Mbps, allow_routing: no}
+        defaults: {<<: *base, ambr: 2 Mbps}
+    """)
+    terms = policy.session(session())
+    assert (terms.session_ambr.uplink, terms.allow_routing) == (2 * MBPS, False)
+
+
+def rule(text):
+    return f"session_rules: [{{{text}, then: {{allow: no}}}}]"
+
+
+BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(40))
+
+MISTAKES = [
+    ("qos_profiles: {v: {5qi: 1}}", "2:16: v: 5QI 1 is a GBR class and has no rates; add"),
+    ("qos_profiles: {v: {5qi: 1, gbr: 2 Mbps, mbr: 1 Mbps}}", "gbr (2 Mbps) is above mbr"),
+    ("qos_profiles: {v: {5qi: 1, gbr: 0, mbr: 1 Mbps}}", "guarantees nothing"),
+    ("qos_profiles: {v: {5qi: 9, gbr: 2 Mbps}}", "5QI 9 guarantees no rate; remove gbr"),
+    ("qos_profiles: {v: {5qi: 130}}", "not standardized; add resource_type"),
+    (
+        "qos_profiles: {a: {5qi: 130, resource_type: non_gbr}, "
+        "b: {5qi: 130, resource_type: gbr, gbr: 1 Mbps}}",
+        "5QI 130 is defined otherwise by 'a'",
+    ),
+    ("defaults: {default_qos: {5qi: 1, gbr: 1 Mbps}}", "the default flow cannot have GBR 5QI 1"),
+    (
+        "qos_profiles: {web: {5qi: 9}}\ndefaults: {default_qos: wbe}",
+        "3:12: default_qos: 'wbe' is not in qos_profiles; did you mean 'web'?",
+    ),
+    ("defaults: {pcc_rules: [x]}", "'x' is not in pcc_rules; none is defined"),
+    (
+        "defaults:\n  ambr: 1 Mbps\n  AMBR: 2 Mbps",
+        "4:3: duplicate key 'AMBR'; it is already on line 3",
+    ),
+    ("sesion_rules: []", "2:1: unknown key 'sesion_rules'; did you mean 'session_rules'?"),
+    (rule("dnn: ims"), "unknown key 'dnn'; put it under 'match'"),
+    (rule("match: {dnn:ims}"), "put a space after the colon"),
+    (rule("match: {dnn: }"), "dnn: has no value"),
+    (rule("match: {dnn: []}"), "is an empty list"),
+    (rule("match: {rat: 5g}"), "'5g' is not known; use one of nr, eutra"),
+    (rule("match: {plmn: {mcc: 1, mnc: 01}}"), "mcc: '1' must be 3 digits, leading zeros"),
+    (rule("match: {slice: {sst: 1, sd: 10}}"), "sd: '10' must be 6 hexadecimal digits"),
+    (rule("match: {supi: 1.01E+12}"), "an IMSI that a spreadsheet has rounded"),
+    (rule("match: {supi: 1010000000001}"), "may have lost its leading zeros"),
+    (rule("match: {rat: wlan, access: 3gpp}"), "rule 1 can never match"),
+    (rule("match: {application: tv}"), "can never match: nothing detects 'tv'"),
+    (rule("match: {dnn: a}, unless: {dnn: [a, b]}"), "'unless' holds whenever 'match' does"),
+    (rule("when: 1 > 2"), "when: is never true"),
+    (rule("when: dnm == 'a'"), "when: 'dnm' is not known; did you mean 'dnn'?"),
+    (rule("when: dnn == 1"), "== cannot be applied to (string, int)"),
+    (rule("when: dnn"), "gives a string, not true or false"),
+    (rule("when: rat == 'NR'"), "write 'nr', not 'NR'"),
+    (rule("when: dnn.matches('(')"), "invalid regular expression"),
+    (rule("when: media_type == 'audio'"), "'media_type' is not known"),
+    (rule("when: !roaming "), "quote text that starts with !"),
+    (
+        "session_rules:\n- {match: {supi: 00101*}, then: {ambr: 1 Mbps}}\n"
+        "- {name: vip, match: {supi: 001010000000001, dnn: a}, then: {ambr: 9 Mbps}}",
+        "4:3: rule 'vip' can never apply: the rule on line 3 matches whenever it does",
+    ),
+    ("session_rules: [{then: }]", "the rule sets nothing"),
+    ("subscribers: [{supi: 001010000000001}, {supi: imsi-001010000000001}]", "already listed"),
+    ("subscribers: [{supi: 001*}, {supi: 00101*}]", "imsi-00101* is never reached"),
+    ("defaults: {ambr: 100}", "'100' is not a number with a unit"),
+    ("defaults: {ambr: 100 MB/s}", "'100 MB/s' is not a number with a unit"),
+    ("defaults:\n  ambr: 1,500 Mbps", "the comma in '1,500 Mbps' is ambiguous"),
+    ("defaults: {ambr: 0 Mbps}", "SMFs read a rate of 0 as no limit"),
+    ("defaults: {reason: why}", "add allow: false"),
+    ("areas: {a: {tacs: 10}}", "'10' is not clearly a TAC"),
+    ("time_zone: Europe/Berln", "did you mean 'Europe/Berlin'?"),
+    ("time_windows: {w: {from: 25:00}}", "'25:00' is not a time of day"),
+    ("time_windows: {w: {from: 6:00, to: 06:00}}", "the window is empty"),
+    ("allowances: {a: {volume: 1 GB}}", "'reset' is missing"),
+    ("allowances: {a: {volume: 1 Gb/s, reset: never}}", "write it like 500 MB"),
+    ("allowances: {a: {volume: 1 GB, reset: {every: day, day: 3}}}", "goes with 'every: month'"),
+    ("pcc_rules: {a: {gate: closed}}", "needs exactly one of flows, app_id and predefined"),
+    ("pcc_rules: {a: {flows: 10.0.0.1/8}}", "did you mean 10.0.0.0/8?"),
+    ("pcc_rules: {a: {predefined: x, gate: closed}}", "the SMF defines a predefined rule's gate"),
+    ("pcc_rules: {a: {flows: any, redirect: portal}}", "is not an http(s) URL"),
+    (
+        "pcc_rules: {a: {flows: any, precedence: 5}, b: {app_id: x, precedence: 5}}",
+        "'a' has the same",
+    ),
+    ("defaults:\n\tambr: 1 Mbps", "3:1: a tab is not allowed here; indent with spaces"),
+    ("defaults: {ambr: 1 Mbps", "not valid YAML"),
+    ("---\nversion: 1", "only one document"),
+    ("plans: &p {a: *p}", "no anchor &p"),
+    ("plans: \x07", "2:8: character U+0007 is not allowed"),
+    ("plans: " + "[" * 40 + "]" * 40, "nested deeper than 32 levels"),
+    ("plans: " + "[" * 100_000, "p.yaml:2:"),
+    (BOMB, "more than 500,000 values"),
+    ("#" * MAX_FILE_BYTES, "larger than 2,097,152 bytes"),
+]
+
+
+@pytest.mark.parametrize(("text", "message"), MISTAKES, ids=[message for _, message in MISTAKES])
+def test_a_mistake_is_named_with_its_place(text, message):
+    assert message in refusal_of(text)
+
+
+def test_all_mistakes_are_listed_in_order():
+    assert refusal_of("defaults: {ambr: fast}\nplan: {}").splitlines() == [
+        "p.yaml:2:12: ambr: 'fast' is not a number with a unit; write it like 64 Kbps or 100 Mbps",
+        "p.yaml:3:1: unknown key 'plan'; did you mean 'plans'?",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (None, "cannot be read"),
+        (b"", "'version' is missing"),
+        (b"version: 2", "this PCF reads version 1, not '2'"),
+        (b"- a", "must be a mapping"),
+        (b"version: 1\n# caf\xe9", ":2:1: byte 0xE9 is not valid here; save the file as UTF-8"),
+    ],
+)
+def test_a_file_that_is_no_policy_is_refused(tmp_path, content, message):
+    if content is not None:
+        (tmp_path / "p.yaml").write_bytes(content)
+    with pytest.raises(PolicyError, match=message):
+        load_policy(tmp_path / "p.yaml")
+
+
+EXAMPLES = [
+    (ROOT / f"examples/policies/{name}.yaml").read_text().split(" ")
+    for name in ("vonr", "fair-use", "private-network")
+]
+JUNK = st.sampled_from(["", "~", "[]", "{}", "[[a]]", "{a: b}", "0", "-1", "none", "*x", "²", "\n"])
+
+
+@settings(max_examples=150)
+@given(
+    st.sampled_from(EXAMPLES), st.integers(0, 10**6), JUNK, st.sampled_from(["", ",", "}", "\n"])
+)
+def test_a_damaged_policy_is_refused_or_works(words, position, junk, ending):
+    position %= len(words)
+    with suppress(PolicyError):
+        policy = parse_policy(" ".join([*words[:position], junk + ending, *words[position + 1 :]]))
+        assert all(policy.session(session()).session_ambr)
+
+
+CLEAN = 'supi,plan,groups\nimsi-001010000000001,gold,"a, b"\n001010000000002,,\n'
+LISTED = {"imsi-001010000000001": ("gold", ["a", "b"]), "imsi-001010000000002": ("", [])}
+
+
+def listed(subscribers):
+    return {supi: (s.plan, list(s.groups)) for supi, s in subscribers.subscriptions.items()}
+
+
+@SAVED_AS
+def test_a_subscriber_list_is_the_same_however_it_was_saved(tmp_path, save):
+    (tmp_path / "s.csv").write_bytes(save(CLEAN))
+    assert listed(load_subscribers(tmp_path / "s.csv")) == LISTED
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Subscribers, March\n\nIMSI;Plan;Group\n001010000000001;Gold;a,b\n;;\n001010000000002\n",
+        "sep=\t\ngroups\tsupi\tplan\na;b\t'001010000000001\t gold \n\t001010000000002\t\t\n",
+        ',supi,plan,groups\n,"=""001010000000001""",gold,a|b\n,001010000000002\n,001010000000002',
+    ],
+)
+def test_a_subscriber_list_is_read_as_spreadsheets_lay_it_out(text):
+    assert listed(parse_subscribers(text, "s.csv")) == LISTED
+
+
+def test_other_columns_are_reported():
+    assert parse_subscribers("imsi,Name,MSISDN\n", "s.csv").ignored_columns == ["Name", "MSISDN"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("supi\n\n1.01E+12", "s.csv:3:1: '1.01E+12' is an IMSI that a spreadsheet has rounded"),
+        ("plan;supi\ngold;1,01E+12", "s.csv:2:2: '1,01E+12' is an IMSI that a spreadsheet has"),
+        ("supi\n1010000000001", "may have lost its leading zeros"),
+        ("supi,plan\n,gold", "s.csv:2:1: the SUPI is missing"),
+        ("supi,plan\n001010000000001,glod", "2:2: 'glod' is not in plans; did you mean 'gold'?"),
+        (
+            "supi,plan\n001010000000001,gold\n001010000000001,",
+            "3:1: imsi-001010000000001 is listed",
+        ),
+        ("supi,groups\n001010000000001,a,b", "2:3: the row has more cells than the header"),
+        ("supi,plans\n", "1:2: unknown column 'plans'; did you mean 'plan'?"),
+        ('supi,groups\n001010000000001,"a\n001010000000002,b', "2:1: not valid CSV"),
+        ("001010000000001,gold", "no header with a supi or imsi column"),
+    ],
+)
+def test_a_mistake_in_a_subscriber_list_is_named_with_its_line(text, message):
+    with pytest.raises(PolicyError) as caught:
+        parse_subscribers(text, "s.csv", policy_of("plans: {gold: }"))
+    assert message in str(caught.value)
