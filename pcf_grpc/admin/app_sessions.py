@@ -5,8 +5,8 @@ from collections.abc import Collection
 from pcf.store.v1.subscriber_pb2 import SmAssociation, Subscriber
 from pcf.v1 import admin_sessions_pb2 as api
 from pcf.v1.app_session_pb2 import TERMINATION_CAUSE_ALL_SDF_DEACTIVATION
-from pcf_grpc.admin.pdu_sessions import SESSION_SCOPE, Standing, Status, held_rules, is_meant
-from pcf_grpc.admin.session_type import SessionType, explanation_of
+from pcf_grpc.admin.pdu_sessions import SESSION_SCOPE, Standing, held_rules, is_meant
+from pcf_grpc.admin.session_type import SessionType, Status, explanation_of
 from pcf_grpc.admin.ue_subjects import subscriber_keys
 from pcf_grpc.admin.wording import members
 from pcf_grpc.decide.derive import derive
@@ -41,8 +41,10 @@ class AppSessions(SessionType[Subscriber]):
             addresses=addresses_in(session.request),
             dnn=context.dnn,
             slice=slice_text(context.slice_info),
-            status=api.PEER_STATUS_ENDING if session.expires_at else None,
         )
+
+    def is_ending(self, record: Subscriber, session_id: str) -> bool:
+        return bool(record.app_sessions[session_id].expires_at)
 
     def status(self, tx: Tx, session_id: str) -> Status:
         association = _bound_to(tx.record, session_id)

@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 from pcf.v1.admin_policy_pb2 import DiffPolicyResponse, SessionChange
-from pcf.v1.admin_sessions_pb2 import PEER_STATUS_ENDING, PEER_STATUS_UNSPECIFIED
 from pcf.v1.notification_pb2 import OUTCOME_ACCEPTED, NotificationAnswer
 from pcf_grpc.admin.scanning import fill_page, rows_after
 from pcf_grpc.admin.session_type import SessionType
@@ -69,11 +68,9 @@ def _change(
     session_type: SessionType[Any], session_id: str, before: Any, after: Any
 ) -> SessionChange:
     change = SessionChange(session=session_type.describe(before, session_id))
-    change.session.status = PEER_STATUS_UNSPECIFIED
-    change.ends = (
-        session_id not in session_type.ids(after)
-        or session_type.summary(after, session_id).status == PEER_STATUS_ENDING
-    )
+    change.session.ClearField("status")
+    is_gone = session_id not in session_type.ids(after)
+    change.ends = is_gone or session_type.is_ending(after, session_id)
     if not change.ends:
         old, new = session_type.held(before, session_id), session_type.held(after, session_id)
         for name in old | new:

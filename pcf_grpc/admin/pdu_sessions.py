@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pcf.store.v1.subscriber_pb2 import SmAssociation, Subscriber
 from pcf.v1 import admin_sessions_pb2 as api
 from pcf.v1.sm_policy_control_pb2 import SM_POLICY_ASSOCIATION_RELEASE_CAUSE_OTHER
-from pcf_grpc.admin.session_type import SessionType, explanation_of
+from pcf_grpc.admin.session_type import SessionType, Status, explanation_of
 from pcf_grpc.admin.ue_subjects import address_meant, subscriber_keys, supi_meant
 from pcf_grpc.admin.wording import members, pcc_rule_text, qos_text
 from pcf_grpc.decide.bundles import RULE_DATA_MAPS, digest
@@ -23,8 +23,6 @@ from pcf_grpc.subscriber.addresses import match_length
 from pcf_grpc.subscriber.context import Tx
 from pcf_grpc.subscriber.endings import terminate_association
 from pcf_grpc.subscriber.kind import SUBSCRIBER
-
-Status = api.PeerStatus.ValueType
 
 # The scope of the policy's trace that is about the PDU session itself.
 SESSION_SCOPE = "session"
@@ -53,8 +51,10 @@ class PduSessions(SessionType[Subscriber]):
             addresses=filter(None, addresses),
             dnn=context.dnn,
             slice=slice_text(context.slice_info),
-            status=api.PEER_STATUS_ENDING if association.expires_at else None,
         )
+
+    def is_ending(self, record: Subscriber, session_id: str) -> bool:
+        return bool(record.sm_associations[session_id].expires_at)
 
     def status(self, tx: Tx, session_id: str) -> Status:
         standing = Standing.of(tx, tx.record.sm_associations[session_id])
@@ -177,21 +177,21 @@ class Standing:
                 )
         return explained
 
-    def _origin(self, planned: PlannedRule, trace: Trace) -> tuple[str, int | None]:
+    def _origin(self, planned: PlannedRule, trace: Trace) -> tuple[str, int]:
         if planned.app_session_id:
             component = f", component {planned.component_key}" if planned.component_key else ""
-            return f"app session {planned.app_session_id}{component}", None
+            return f"app session {planned.app_session_id}{component}", 0
         draft = self.wanted.draft
         for rule in draft.terms.pcc_rules:
             # An SMF that needs a rule for each filter gets them as NAME#0, NAME#1 and so on.
             if planned_name(rule) in (planned.name, planned.name.rpartition("#")[0]):
                 if not rule.name:
-                    return "a spent allowance, or a lack of credit", None
+                    return "a spent allowance, or a lack of credit", 0
                 for value in trace.values:
                     if value.setting == f"pcc_rules.{rule.name}" and value.line:
                         return f"{rule.name!r}, turned on by {value.origin}", value.line
-                return f"{rule.name!r} in pcc_rules", None
-        return f"SMF profile {draft.profile.name!r}", None
+                return f"{rule.name!r} in pcc_rules", 0
+        return f"SMF profile {draft.profile.name!r}", 0
 
 
 def _status(is_held: bool, is_refused: bool) -> Status:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection
-from typing import Generic
+from typing import Generic, TypeAlias
 
 from pcf.v1.admin_sessions_pb2 import ExplainSessionResponse, PeerStatus, SessionSummary
 from pcf_common.causes import Cause
@@ -10,6 +10,8 @@ from pcf_common.problems import Problem
 from pcf_grpc.policy import Trace
 from pcf_grpc.records.transaction import R, RecordKind, Transaction
 from pcf_grpc.store import Store
+
+Status: TypeAlias = PeerStatus.ValueType
 
 MAX_UNMATCHED_RULES = 500
 
@@ -35,10 +37,14 @@ class SessionType(ABC, Generic[R]):
 
     @abstractmethod
     def summary(self, record: R, session_id: str) -> SessionSummary:
-        """Without id and type, and with a status only if it is ENDING."""
+        """Without id, type and status."""
+
+    def is_ending(self, record: R, session_id: str) -> bool:
+        """Whether the peer has been asked to end it."""
+        return False
 
     @abstractmethod
-    def status(self, tx: Transaction[R], session_id: str) -> PeerStatus.ValueType:
+    def status(self, tx: Transaction[R], session_id: str) -> Status:
         """Of a session that is not ending."""
 
     @abstractmethod
@@ -63,6 +69,8 @@ class SessionType(ABC, Generic[R]):
     def describe(self, record: R, session_id: str) -> SessionSummary:
         summary = self.summary(record, session_id)
         summary.id, summary.type = session_id, self.name
+        if self.is_ending(record, session_id):
+            summary.status = PeerStatus.PEER_STATUS_ENDING
         return summary
 
 

@@ -73,7 +73,7 @@ class Sessions:
     async def terminate(self, session_id: str) -> api.SessionSummary:
         def end(tx: Tx) -> api.SessionSummary:
             session_type = _type_of(tx, session_id)
-            if session_type.summary(tx.record, session_id).status != api.PEER_STATUS_ENDING:
+            if not session_type.is_ending(tx.record, session_id):
                 session_type.terminate(tx, session_id)
             return session_type.describe(tx.record, session_id)
 

@@ -1,0 +1,1 @@
+"""The work of `pcf policy`, `pcf explain`, `pcf sessions` and `pcf subscribers`."""

@@ -1,0 +1,94 @@
+"""`pcf policy diff`: adds up the core's pages."""
+
+from dataclasses import asdict, dataclass, field
+
+from pcf.v1.admin_pb2_grpc import AdminServiceStub
+from pcf.v1.admin_policy_pb2 import DiffPolicyRequest, PolicyFile, SessionChange
+from pcf_cli.admin.channel import TIMEOUT
+from pcf_cli.admin.output import counted, progress, say, show_json, show_table
+
+_SAMPLES = 3
+_GROUPS_SHOWN = 25
+# A change can differ for every session, as one to the rules of app sessions does.
+_GROUPS_KEPT = 10_000
+
+
+@dataclass
+class Group:
+    """The sessions that would see one and the same change."""
+
+    type: str
+    name: str
+    before: str
+    after: str
+    sessions: int = 0
+    samples: list[dict[str, str]] = field(default_factory=list)
+
+
+@dataclass
+class Tally:
+    examined: int = 0
+    changed: int = 0
+    ended: int = 0
+    groups: dict[tuple[str, str, str, str], Group] = field(default_factory=dict)
+
+    def add(self, change: SessionChange) -> None:
+        self.changed += 1
+        self.ended += change.ends
+        session = change.session
+        values = [(value.name, value.before, value.after) for value in change.values]
+        for value in [("session", "live", "ended")] if change.ends else values:
+            key = (session.type, *value)
+            if key in self.groups or len(self.groups) < _GROUPS_KEPT:
+                group = self.groups.setdefault(key, Group(*key))
+                group.sessions += 1
+                if len(group.samples) < _SAMPLES:
+                    group.samples.append({"id": session.id, "owner": session.owner})
+
+
+def show_diff(admin: AdminServiceStub, file: PolicyFile, as_json: bool) -> None:
+    tally = _tally(admin, file)
+    groups = sorted(tally.groups.values(), key=lambda group: -group.sessions)
+    if as_json:
+        show_json(
+            {
+                "sessions_examined": tally.examined,
+                "sessions_changed": tally.changed,
+                "sessions_ended": tally.ended,
+                "changes": [asdict(group) for group in groups],
+            }
+        )
+        return
+    ended = f"; {tally.ended:,} of them would be ended" if tally.ended else ""
+    say(f"{tally.changed:,} of {counted(tally.examined, 'live session')} would change{ended}")
+    show_table(
+        ("Sessions", "Type", "Of", "Before", "After", "For example"),
+        (
+            (
+                group.sessions,
+                group.type,
+                group.name,
+                group.before or "none",
+                group.after or "none",
+                "\n".join(f"{sample['owner']} ({sample['id']})" for sample in group.samples),
+            )
+            for group in groups[:_GROUPS_SHOWN]
+        ),
+        "Changes",
+    )
+    if len(groups) > _GROUPS_SHOWN:
+        say(f"these are the {_GROUPS_SHOWN} commonest; --json gives the others")
+
+
+def _tally(admin: AdminServiceStub, file: PolicyFile) -> Tally:
+    tally, request = Tally(), DiffPolicyRequest(file=file)
+    with progress("sessions examined") as advance:
+        while True:
+            page = admin.DiffPolicy(request, timeout=TIMEOUT)
+            tally.examined += page.sessions_examined
+            for change in page.changes:
+                tally.add(change)
+            advance(tally.examined)
+            if not page.next_page_token:
+                return tally
+            request.page_token = page.next_page_token

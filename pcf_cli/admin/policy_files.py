@@ -1,0 +1,86 @@
+"""The policy commands that need no server."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from pcf_cli.admin.output import counted, printable, say, show_json, show_table, warn
+from pcf_cli.errors import CommandError
+from pcf_grpc.policy import PolicyError, load_policy, starter_policy
+
+
+@contextmanager
+def reporting_mistakes() -> Iterator[None]:
+    """Mistakes are shown as compilers show theirs, so that editors can jump to them."""
+    try:
+        yield
+    except PolicyError as error:
+        warn(str(error))
+        raise CommandError from None
+
+
+def write_starter(file: Path) -> None:
+    try:
+        with file.open("x", encoding="utf-8") as new:
+            new.write(starter_policy().text)
+    except FileExistsError:
+        raise CommandError(printable(f"{file} exists; name another file, or remove it")) from None
+    except OSError as error:
+        raise CommandError(printable(f"cannot write {file}: {error.strerror}")) from None
+    say(f"wrote the starter policy to {file}")
+
+
+def check(files: Sequence[Path], as_json: bool) -> None:
+    mistakes = []
+    for file in files:
+        try:
+            load_policy(file)
+        except PolicyError as error:
+            mistakes += [{"file": str(file), **mistake._asdict()} for mistake in error.mistakes]
+            if not as_json:
+                warn(str(error))
+        else:
+            if not as_json:
+                say(f"{file}: no mistakes")
+    if as_json:
+        show_json({"mistakes": mistakes})
+    if mistakes:
+        raise CommandError
+
+
+def run_tests(file: Path, cases_file: Path | None, as_json: bool) -> None:
+    from pcf_cli.admin.explanations import show_explanation
+    from pcf_cli.admin.output import progress
+    from pcf_grpc.admin.session_type import explanation_of
+    from pcf_grpc.policy_tests import load_cases, run_case
+
+    with reporting_mistakes():
+        policy = load_policy(file)
+        cases_file = cases_file or file.with_suffix(f".tests{file.suffix}")
+        cases = load_cases(cases_file, policy)
+    failures = []
+    with progress("cases", len(cases)) as advance:
+        for done, case in enumerate(cases, 1):
+            if not (result := run_case(policy, case)).passed:
+                failures.append(result)
+            advance(done)
+    passed = len(cases) - len(failures)
+    if as_json:
+        failed = [
+            {
+                "name": failure.case.name,
+                "line": failure.case.line,
+                "differences": [difference._asdict() for difference in failure.differences],
+            }
+            for failure in failures
+        ]
+        show_json({"passed": passed, "failed": failed})
+    else:
+        for failure in failures:
+            say(f"{cases_file}:{failure.case.line}: failed: {failure.case.name}", "bold red")
+            show_table(("Key", "Expected", "Actual"), failure.differences)
+            show_explanation(explanation_of(failure.trace))
+            say()
+        say(f"{passed:,} of {counted(len(cases), 'case')} passed")
+    if failures:
+        raise CommandError

@@ -1,0 +1,108 @@
+"""`pcf sessions` and `pcf explain`."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+from pcf.v1 import admin_sessions_pb2 as api
+from pcf.v1.admin_pb2_grpc import AdminServiceStub
+from pcf_cli.admin.channel import TIMEOUT
+from pcf_cli.admin.explanations import show_explanation, status_cell
+from pcf_cli.admin.output import counted, progress, say, show_json, show_table, warn, word_for
+from pcf_cli.errors import CommandError
+
+
+def list_sessions(
+    admin: AdminServiceStub, request: api.ListSessionsRequest, limit: int, as_json: bool
+) -> None:
+    """A limit of 0 is none."""
+    sessions = []
+    with progress("sessions found") as advance:
+        for session in islice(_sessions(admin, request), limit + 1 if limit else None):
+            sessions.append(session)
+            advance(len(sessions))
+    more = 0 < limit < len(sessions)
+    del sessions[limit or len(sessions) :]
+    if as_json:
+        show_json({"sessions": sessions, "more": more})
+        return
+    show_table(
+        ("Id", "Type", "Owner", "Addresses", "DNN", "Slice", "Status"),
+        (
+            (s.id, s.type, s.owner, " ".join(s.addresses), s.dnn, s.slice, status_cell(s))
+            for s in sessions
+        ),
+    )
+    count = counted(len(sessions), "session")
+    warn(f"the first {count}; --limit 0 lists all" if more else count)
+
+
+def show_sessions(admin: AdminServiceStub, subject: str, as_json: bool) -> None:
+    shown = [
+        admin.GetSession(api.GetSessionRequest(id=session.id), timeout=TIMEOUT)
+        for session in _sessions_of(admin, subject)
+    ]
+    if as_json:
+        show_json({"sessions": shown})
+        return
+    for each in shown:
+        say(_heading(each.session), "bold reverse")
+        for title, values in (("Facts", each.facts), ("Held by the peer", each.held)):
+            show_table(("", ""), ((value.name, value.value) for value in values), title)
+        say()
+
+
+def explain(admin: AdminServiceStub, subject: str, as_json: bool) -> None:
+    explanations = [
+        admin.ExplainSession(api.ExplainSessionRequest(id=session.id), timeout=TIMEOUT)
+        for session in _sessions_of(admin, subject)
+    ]
+    if as_json:
+        show_json({"sessions": explanations})
+        return
+    for explanation in explanations:
+        say(_heading(explanation.session), "bold reverse")
+        show_explanation(explanation)
+        say()
+    say(f"lines are those of revision {explanations[-1].revision}; see pcf policy show")
+
+
+def terminate(admin: AdminServiceStub, session_id: str, as_json: bool) -> None:
+    response = admin.TerminateSession(api.TerminateSessionRequest(id=session_id), timeout=TIMEOUT)
+    if as_json:
+        show_json(response)
+    else:
+        say(_heading(response.session))
+
+
+def _sessions(
+    admin: AdminServiceStub, request: api.ListSessionsRequest
+) -> Iterator[api.SessionSummary]:
+    while True:
+        page = admin.ListSessions(request, timeout=TIMEOUT)
+        yield from page.sessions
+        if not page.next_page_token:
+            return
+        request.page_token = page.next_page_token
+
+
+def _sessions_of(admin: AdminServiceStub, subject: str) -> list[api.SessionSummary]:
+    # An empty subject would be every session.
+    found = (
+        list(_sessions(admin, api.ListSessionsRequest(subject=subject))) if subject.strip() else []
+    )
+    if not found:
+        raise CommandError(
+            f"no live session has {subject!r} as its SUPI, address, MBS identity or id"
+        )
+    return found
+
+
+def _heading(session: api.SessionSummary) -> str:
+    parts = (
+        f"{session.type} session {session.id} of {session.owner}",
+        *session.addresses,
+        session.dnn and f"DNN {session.dnn}",
+        session.slice and f"slice {session.slice}",
+    )
+    status = word_for(session, "status")
+    return ", ".join(filter(None, parts)) + (status and f": {status}")
