@@ -9,8 +9,9 @@ RTP_PORT = 50000
 RTCP_PORT = 50001
 
 
-def flow_pair(ue, port=RTP_PORT, *, remote=REMOTE, remote_port=30000, protocol=17):
+def flow_pair(ue, port=RTP_PORT, *, remote=None, remote_port=30000, protocol=17):
     """`fDescs` for both ways between a port of the UE's and the remote party."""
+    remote = remote or ("2001:db8::10" if ":" in ue else REMOTE)
     return [
         f"permit out {protocol} from {remote} {remote_port} to {ue} {port}",
         f"permit in {protocol} from {ue} {port} to {remote} {remote_port}",

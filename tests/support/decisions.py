@@ -72,10 +72,17 @@ def faults_of_change(held, change):
 def enforced(decision):
     """The decision in a form to compare."""
     return {
-        name: sorted(value) if name == "policyCtrlReqTriggers" else value
+        name: sorted(value) if name == "policyCtrlReqTriggers" else _without_false(value)
         for name, value in decision.items()
         if name not in _NOT_POLICY and value != {}
     }
+
+
+def _without_false(value):
+    """A flag that cannot be nulled is taken back with false, which is also its default."""
+    if not isinstance(value, dict):
+        return value
+    return {name: _without_false(each) for name, each in value.items() if each is not False}
 
 
 def _references(decision):
