@@ -18,6 +18,8 @@ from pcf_grpc.admin.live_policy import LivePolicy
 from pcf_grpc.concurrency import Tasks
 from pcf_grpc.delivery.consumers import Consumers
 from pcf_grpc.delivery.dispatcher import Dispatcher
+from pcf_grpc.mbs.directory import MbsDirectory
+from pcf_grpc.mbs.kind import MBS_SESSION
 from pcf_grpc.policy import starter_policy
 from pcf_grpc.records.engine import Records
 from pcf_grpc.records.ids import ResourceIds
@@ -27,6 +29,8 @@ from pcf_grpc.rpc.batch import BatchService
 from pcf_grpc.rpc.operations import Service, operations_of
 from pcf_grpc.rpc.unary import add_unary_rpcs
 from pcf_grpc.services.admin import Admin
+from pcf_grpc.services.mbs_policy_authorization import MbsPolicyAuthorization
+from pcf_grpc.services.mbs_policy_control import MbsPolicyControl
 from pcf_grpc.services.notification import NotificationService
 from pcf_grpc.services.policy_authorization import PolicyAuthorization
 from pcf_grpc.services.sm_policy_control import SmPolicyControl
@@ -35,7 +39,10 @@ from pcf_grpc.subscriber.kind import SUBSCRIBER
 
 log = logging.getLogger(__name__)
 
-RECORD_KINDS: Sequence[RecordKind[Any]] = (SUBSCRIBER,)
+RECORD_KINDS: Sequence[RecordKind[Any]] = (
+    SUBSCRIBER,
+    MBS_SESSION,
+)
 
 _GRACE = 5.0
 _STREAM_SERVICES = ("pcf.v1.BatchService", "pcf.v1.NotificationService")
@@ -63,7 +70,10 @@ async def serve(settings: Settings, stop: asyncio.Event) -> None:
         ids = ResourceIds(store)
         consumers = Consumers()
         dispatcher = Dispatcher(records, consumers)
+        mbs_directory = MbsDirectory(records, ids)
         services: list[Service] = [
+            MbsPolicyControl(mbs_directory),
+            MbsPolicyAuthorization(mbs_directory),
             SmPolicyControl(records, ids),
             PolicyAuthorization(records, ids),
             Admin(records, live_policy),

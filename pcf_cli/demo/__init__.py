@@ -3,12 +3,13 @@
 import asyncio
 import signal
 
-from pcf_cli.demo import voice_call
+from pcf_cli.demo import broadcast, voice_call
 from pcf_cli.demo.stage import open_stage
 
 # A scene is an `async def play(stage)`. They run in this order, against the same PCF.
 _SCENES = [
     voice_call.play,
+    broadcast.play,
 ]
 
 

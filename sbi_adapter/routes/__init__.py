@@ -1,5 +1,15 @@
 """The 3GPP APIs that are served, one module each."""
 
-from sbi_adapter.routes import policy_authorization, sm_policy_control
+from sbi_adapter.routes import (
+    mbs_policy_authorization,
+    mbs_policy_control,
+    policy_authorization,
+    sm_policy_control,
+)
 
-APIS = (sm_policy_control.API, policy_authorization.API)
+APIS = (
+    mbs_policy_control.API,
+    mbs_policy_authorization.API,
+    sm_policy_control.API,
+    policy_authorization.API,
+)

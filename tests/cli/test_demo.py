@@ -14,6 +14,7 @@ def test_the_demo_plays_through_and_leaves_nothing(tmp_path):
     assert (result.returncode, result.stderr) == (0, ""), result.stdout
     for shown in ("64/64 Kbps", "3.2/3.2 Kbps", "shut", "kill -9", "/terminate", "checks passed"):
         assert shown in result.stdout
+    assert "MB-SMF -> PCF" in result.stdout
     assert list(tmp_path.iterdir()) == []
 
 
