@@ -23,10 +23,14 @@ def rule_data(rule: PccRule) -> Iterator[tuple[str, str]]:
 
 
 def copy_rule(source: SmPolicyDecision, rule_id: str, target: SmPolicyDecision) -> None:
+    """With its data. Usage monitoring is shared, so the target keeps any that it has."""
     rule = source.pcc_rules[rule_id]
     target.pcc_rules[rule_id].CopyFrom(rule)
     for map_name, key in rule_data(rule):
         getattr(target, map_name)[key].CopyFrom(getattr(source, map_name)[key])
+    for um_id in rule.ref_um_data:
+        if um_id in source.um_decs and um_id not in target.um_decs:
+            target.um_decs[um_id].CopyFrom(source.um_decs[um_id])
 
 
 def drop_orphans(decision: SmPolicyDecision) -> None:

@@ -102,16 +102,16 @@ def _exempt_from_session_usage(wanted: Wanted) -> None:
 def _leave_out_failures(association: SmAssociation, wanted: Wanted) -> None:
     """What the SMF refused is not offered again until it changes; what it had instead stays."""
     decision, accepted = wanted.decision, association.accepted
-    kept_usage: list[str] = []
     failed = {
         rule_id: slot
         for rule_id, (_, slot) in wanted.rules.items()
         if slot.failed_digest == slot.wanted_digest
     }
     for rule_id, slot in failed.items():
-        if rule_id in accepted.pcc_rules and not slot.inactive:
+        if slot.HasField("previous"):
+            copy_rule(slot.previous, rule_id, decision)
+        elif rule_id in accepted.pcc_rules and not slot.inactive:
             copy_rule(accepted, rule_id, decision)
-            kept_usage += accepted.pcc_rules[rule_id].ref_um_data
         else:
             del decision.pcc_rules[rule_id]
     if failed:
@@ -119,7 +119,6 @@ def _leave_out_failures(association: SmAssociation, wanted: Wanted) -> None:
     refused = association.refused_session_rule
     if refused and refused == digest(wanted.draft.session_rule):
         decision.sess_rules[SESSION_RULE_ID].CopyFrom(accepted.sess_rules[SESSION_RULE_ID])
-        kept_usage.append(accepted.sess_rules[SESSION_RULE_ID].ref_um_data)
-    for um_id in kept_usage:
+        um_id = accepted.sess_rules[SESSION_RULE_ID].ref_um_data
         if um_id in accepted.um_decs and um_id not in decision.um_decs:
             decision.um_decs[um_id].CopyFrom(accepted.um_decs[um_id])

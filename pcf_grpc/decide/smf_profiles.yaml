@@ -32,6 +32,7 @@ sdcore:
   max_filters_per_direction: 7
   numbers_filters: true
   coarse_rates: true
+  rejects_unknown_context: true
   detects_applications: false
   applies_conditions: false
 
@@ -47,5 +48,6 @@ free5gc:
   max_rules: 62
   numbers_filters: true
   coarse_rates: true
+  rejects_unknown_context: true
 
 standard: {}

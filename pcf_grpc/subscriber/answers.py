@@ -6,6 +6,7 @@ from pcf.store.v1.subscriber_pb2 import AppSession, SmAssociation
 from pcf.v1.notification_pb2 import (
     OUTCOME_ACCEPTED,
     OUTCOME_CONTEXT_NOT_FOUND,
+    OUTCOME_REJECTED,
     Notification,
     NotificationAnswer,
 )
@@ -20,11 +21,12 @@ from pcf_common.causes import Cause
 from pcf_grpc.decide.bundles import digest
 from pcf_grpc.decide.compare import apply_change
 from pcf_grpc.decide.draft import SESSION_RULE_ID
+from pcf_grpc.decide.smf_profiles import SMF_PROFILES
 from pcf_grpc.subscriber.af_reports import events_uri
 from pcf_grpc.subscriber.app_sessions import unsubscribe
 from pcf_grpc.subscriber.context import Tx, log
 from pcf_grpc.subscriber.endings import remove_app_session, remove_association
-from pcf_grpc.subscriber.reconcile import mark_accepted, reconcile
+from pcf_grpc.subscriber.reconcile import mark_accepted, notify_smf, reconcile
 from pcf_grpc.subscriber.rule_reports import take_rule_reports, take_session_rule_reports
 from pcf_grpc.subscriber.sm_facts import take_facts
 from pcf_grpc.subscriber.sm_sessions import reconcile_others
@@ -48,7 +50,13 @@ def _from_smf(
 ) -> None:
     association.heard_at = tx.now
     change = notification.sm_policy_update.sm_policy_decision
-    if answer.outcome == OUTCOME_CONTEXT_NOT_FOUND:
+    may_be_gone = (
+        answer.outcome == OUTCOME_REJECTED
+        and not answer.error_report.error.cause
+        and notification.HasField("sm_policy_update")
+        and SMF_PROFILES[association.smf_profile].rejects_unknown_context
+    )
+    if answer.outcome == OUTCOME_CONTEXT_NOT_FOUND or (may_be_gone and not change.ByteSize()):
         log(tx, association.id, "removed: the SMF no longer has the PDU session")
         remove_association(tx, association)
         reconcile_others(tx)
@@ -56,9 +64,21 @@ def _from_smf(
         association.expires_at = tx.now + tx.timers.ended_context
     elif answer.outcome == OUTCOME_ACCEPTED:
         _accepted(tx, association, change, answer)
+    elif _is_blameless(change, answer.error_report) and association.rejections < MAX_REJECTIONS:
+        # The same change, not a newer one: an earlier try may have been applied, its answer lost.
+        association.rejections += 1
+        notify_smf(tx, association, change, association.rejections * _SECONDS_PER_REJECTION)
     else:
         _rejected(tx, association, change, answer.error_report)
-        reconcile(tx, association, association.rejections * _SECONDS_PER_REJECTION)
+        reconcile(tx, association)
+        if may_be_gone and not tx.queued(association.id):
+            # An empty change can be rejected for no other reason.
+            notify_smf(tx, association, SmPolicyDecision(), delay=0)
+
+
+def _is_blameless(change: SmPolicyDecision, error: ErrorReport) -> bool:
+    collided = error.error.cause == Cause.PENDING_TRANSACTION.name
+    return bool(change.ByteSize()) and (collided or not (change.pcc_rules or change.sess_rules))
 
 
 def _accepted(
@@ -83,12 +103,10 @@ def _rejected(
     tx: Tx, association: SmAssociation, change: SmPolicyDecision, error: ErrorReport
 ) -> None:
     """Nothing was applied. What is at fault is given up, and the rest is then sent again."""
-    collided = error.error.cause == Cause.PENDING_TRANSACTION.name
-    blameless = collided or not (change.pcc_rules or change.sess_rules)
-    if blameless and change.ByteSize() and association.rejections < MAX_REJECTIONS:
-        association.rejections += 1
-        return
     association.rejections = 0
+    for slot in association.rule_slots.values():
+        if slot.pcc_rule_id in change.pcc_rules:
+            slot.ClearField("previous")
 
     reports = [
         report

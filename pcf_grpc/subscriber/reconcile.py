@@ -11,6 +11,7 @@ from pcf.v1.sm_policy_decision_pb2 import REQUESTED_RULE_DATA_TYPE_SUCC_RES_ALLO
 from pcf_grpc.decide.compare import apply_change, next_step
 from pcf_grpc.decide.derive import derive
 from pcf_grpc.decide.layout import Wanted, lay_out
+from pcf_grpc.decide.operator_session import forget_unwatched
 from pcf_grpc.delivery.callbacks import route_of
 from pcf_grpc.subscriber.context import Tx, sm_policy_uri
 from pcf_grpc.subscriber.endings import terminate_app_session, terminate_association
@@ -44,6 +45,7 @@ def derive_wanted(tx: Tx, association: SmAssociation, asking: str = "") -> Wante
         app.session.gbr_dl = sum(rule.qos.gbr_dl for rule in app.rules if rule.qos)
     for pra_id in [id_ for id_ in association.presence if id_ not in wanted.decision.pra_infos]:
         del association.presence[pra_id]
+    forget_unwatched(draft)
     association.rederive_at = draft.valid_until or 0
     return wanted
 
@@ -88,6 +90,9 @@ def mark_sent(association: SmAssociation, wanted: Wanted, change: SmPolicyDecisi
     confirmation_wanted = False
     for rule_id in change.pcc_rules:
         rule, slot = wanted.rules[rule_id]
+        if slot.failed_digest == slot.wanted_digest:
+            # This is the version from before the one that failed.
+            continue
         slot.sent_digest, slot.failed_digest, slot.inactive = slot.wanted_digest, b"", False
         slot.awaiting_allocation = rule.confirm_allocation
         slot.ClearField("previous")

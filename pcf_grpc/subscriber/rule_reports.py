@@ -30,9 +30,14 @@ class _Reported(NamedTuple):
 
 
 def take_rule_reports(
-    tx: Tx, association: SmAssociation, reports: Sequence[RuleReport], all_failures: bool = False
+    tx: Tx,
+    association: SmAssociation,
+    reports: Sequence[RuleReport],
+    all_failures: bool = False,
+    repeated: bool = False,
 ) -> None:
-    """`all_failures` is for an answer to a notification, which lists nothing else."""
+    """`all_failures` is for an answer to a notification, which lists nothing else. `repeated` is
+    for reports that may have been made before."""
     slots = slots_by_id(association) if reports else {}
     lost, unchanged, allocated = [], [], []
     for report in reports:
@@ -46,7 +51,7 @@ def take_rule_reports(
                 _record_failure(tx, association, reported, report)
                 lost.append(reported)
             elif report.rule_status == RULE_STATUS_ACTIVE and failed:
-                _record_failure(tx, association, reported, report)
+                _record_failure(tx, association, reported, report, repeated)
                 unchanged.append(reported)
             elif report.rule_status == RULE_STATUS_ACTIVE and slot.awaiting_allocation:
                 slot.awaiting_allocation = _is_about_older_version(reported)
@@ -104,7 +109,7 @@ def remember_previous(association: SmAssociation, change: SmPolicyDecision) -> N
     modified = [rule_id for rule_id in change.pcc_rules if rule_id in accepted.pcc_rules]
     slots = slots_by_id(association) if modified else {}
     for rule_id in modified:
-        if rule_id in slots:
+        if rule_id in slots and not slots[rule_id].failed_digest:
             slots[rule_id].ClearField("previous")
             copy_rule(accepted, rule_id, slots[rule_id].previous)
     if SESSION_RULE_ID in change.sess_rules and SESSION_RULE_ID in accepted.sess_rules:
@@ -112,23 +117,36 @@ def remember_previous(association: SmAssociation, change: SmPolicyDecision) -> N
 
 
 def _record_failure(
-    tx: Tx, association: SmAssociation, reported: _Reported, report: RuleReport
+    tx: Tx,
+    association: SmAssociation,
+    reported: _Reported,
+    report: RuleReport,
+    repeated: bool = False,
 ) -> None:
     slot, accepted = reported.slot, association.accepted
     known = report.failure_code in FailureCode.values() and report.failure_code
     code = FailureCode.Name(report.failure_code) if known else report.unlisted.get("failure_code")
     log(tx, association.id, "the SMF reports that PCC rule %s failed: %r", slot.pcc_rule_id, code)
-    if _is_about_older_version(reported):
+    rule_id = slot.pcc_rule_id
+    changes = [queued.sm_policy_update.sm_policy_decision for queued in tx.queued(association.id)]
+    in_flight = [change.pcc_rules[rule_id] for change in changes if rule_id in change.pcc_rules]
+    latest = in_flight[-1] if in_flight else accepted.pcc_rules.get(rule_id)
+    # The newest version may not have been sent yet, or may have failed.
+    if _is_about_older_version(reported) and not (latest and latest.cont_ver in reported.versions):
         return
     slot.failed_digest = slot.sent_digest
     slot.awaiting_allocation = False
     slot.inactive = report.rule_status == RULE_STATUS_INACTIVE
+    # Where it is not clear which change failed, `previous` stays, and is sent to the SMF.
     if slot.inactive:
-        if slot.pcc_rule_id in accepted.pcc_rules:
-            del accepted.pcc_rules[slot.pcc_rule_id]
-    elif slot.HasField("previous"):
-        copy_rule(slot.previous, slot.pcc_rule_id, accepted)
-    slot.ClearField("previous")
+        if rule_id in accepted.pcc_rules:
+            del accepted.pcc_rules[rule_id]
+        slot.ClearField("previous")
+    elif in_flight and rule_id in accepted.pcc_rules and not slot.HasField("previous"):
+        copy_rule(accepted, rule_id, slot.previous)
+    elif slot.HasField("previous") and not (in_flight or repeated):
+        copy_rule(slot.previous, rule_id, accepted)
+        slot.ClearField("previous")
 
 
 def _is_about_older_version(reported: _Reported) -> bool:
