@@ -1,0 +1,92 @@
+"""Finds the record of an MBS session. Every request of both services passes through here, and
+nothing else in this package waits, so this is where anything is fetched before a transaction."""
+
+from collections.abc import Callable
+from contextlib import AsyncExitStack
+from typing import TypeVar
+
+from pcf.store.v1.mbs_pb2 import MbsSession
+from pcf.v1.mbs_pb2 import MbsSessionId
+from pcf_common.causes import Cause
+from pcf_grpc.concurrency import KeyedLimit
+from pcf_grpc.mbs.identity import Names, check_session_id
+from pcf_grpc.mbs.kind import MBS_SESSION
+from pcf_grpc.mbs.session import Session, Tx, names_of, resources_in, resources_named
+from pcf_grpc.records.engine import Records
+from pcf_grpc.records.ids import ResourceIds
+
+T = TypeVar("T")
+
+
+class MbsDirectory:
+    def __init__(self, records: Records, ids: ResourceIds) -> None:
+        self._records = records
+        self._ids = ids
+        self._creating = KeyedLimit(1)
+
+    async def create(self, session_id: MbsSessionId, add: Callable[[Session, str], T]) -> T:
+        """Has `add` put a resource, whose id it is given, in the session's record."""
+        check_session_id(session_id)
+        names = Names.of(session_id)
+        resource_id = await self._ids.new()
+        async with AsyncExitStack() as held:
+            # Or two first requests, one with both names and one with the SSM, would each start a
+            # record. Two replicas still can, which `Session` allows for.
+            for lookup in names.lookups():
+                await held.enter_async_context(self._creating.hold(lookup))
+            found = await self._find(names)
+            key = _home(names, found)
+            return await self._transact(key, found, lambda session: add(session, resource_id))
+
+    async def read(self, resource_id: str, missing: Cause) -> Tx:
+        key = await self._ids.key_of(MBS_SESSION, resource_id, missing)
+        return await self._records.read(MBS_SESSION, key)
+
+    async def update(self, resource_id: str, missing: Cause, change: Callable[[Session], T]) -> T:
+        tx = await self.read(resource_id, missing)
+        found: dict[str, MbsSession] = {}
+        for resource in resources_in(tx.record):
+            if resource.id == resource_id:
+                found = await self._find(names_of(resource))
+        return await self._transact(tx.key, found, change)
+
+    async def delete(
+        self, resource_id: str, missing: Cause, remove: Callable[[Tx, str], None]
+    ) -> None:
+        key = await self._ids.key_of(MBS_SESSION, resource_id, missing)
+        await self._records.transact(MBS_SESSION, key, lambda tx: remove(tx, resource_id))
+
+    async def _find(self, names: Names) -> dict[str, MbsSession]:
+        """By key, the records that have either name, or one that those give beside it."""
+        found: dict[str, MbsSession] = {}
+        lookups = set(names.lookups())
+        await self._load(lookups, found)
+        beside = {
+            lookup
+            for resource in resources_named(names, list(found.values()))
+            for lookup in names_of(resource).lookups()
+        }
+        if beside - lookups:
+            await self._load(beside - lookups, found)
+        return found
+
+    async def _load(self, lookups: set[str], found: dict[str, MbsSession]) -> None:
+        for key in sorted(await self._records.store.find(sorted(lookups))):
+            if key not in found:
+                found[key] = (await self._records.read(MBS_SESSION, key)).record
+
+    async def _transact(
+        self, key: str, found: dict[str, MbsSession], change: Callable[[Session], T]
+    ) -> T:
+        others = [record for other_key, record in found.items() if other_key != key]
+        return await self._records.transact(
+            MBS_SESSION, key, lambda tx: change(Session(tx, others))
+        )
+
+
+def _home(names: Names, found: dict[str, MbsSession]) -> str:
+    """The key of the record that already holds the session, else one made of its first name."""
+    for key, record in found.items():
+        if resources_named(names, [record]):
+            return key
+    return MBS_SESSION.key(next(names.lookups()))

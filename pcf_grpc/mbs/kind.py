@@ -1,0 +1,35 @@
+"""The MBS session as a kind of record: how it is found, and what time and policy do to it."""
+
+from collections.abc import Iterator
+
+from pcf.store.v1.mbs_pb2 import MbsSession
+from pcf_grpc.mbs.associations import review_association
+from pcf_grpc.mbs.session import Tx, names_of, resources_in
+from pcf_grpc.records.ids import id_lookup
+from pcf_grpc.records.transaction import RecordKind
+
+
+def _lookups(record: MbsSession) -> Iterator[str]:
+    for resource in resources_in(record):
+        yield id_lookup(resource.id)
+        yield from names_of(resource).lookups()
+
+
+def _wake_at(tx: Tx) -> float | None:
+    moments = (association.rederive_at for association in tx.record.associations.values())
+    return min(filter(None, moments), default=None)
+
+
+def _refresh(tx: Tx) -> None:
+    for association in tx.record.associations.values():
+        review_association(tx, association)
+
+
+MBS_SESSION = RecordKind(
+    name="mbs",
+    message=MbsSession,
+    is_empty=lambda record: not (record.contexts or record.associations),
+    lookups=_lookups,
+    wake_at=_wake_at,
+    refresh=_refresh,
+)

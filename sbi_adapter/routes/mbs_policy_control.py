@@ -1,0 +1,42 @@
+"""Npcf_MBSPolicyControl (TS 29.537 6.1.3)."""
+
+from starlette.responses import Response
+
+from pcf.v1 import mbs_policy_control_pb2 as pb
+from sbi_adapter import headers
+from sbi_adapter.api import Api
+from sbi_adapter.exchange import Exchange
+from sbi_adapter.responses import json_response, no_content
+
+API = Api("npcf-mbspolicycontrol", "v1")
+
+
+@API.route("POST", "/mbs-policies")
+async def create_mbs_policy(exchange: Exchange) -> Response:
+    request = await exchange.read(pb.CreateMbsPolicyRequest)
+    created = await exchange.core.call(request, pb.CreateMbsPolicyResponse)
+    location = f"{exchange.api_root}{API.prefix}/mbs-policies/{created.mbs_policy_id}"
+    return json_response(exchange.encode(created.mbs_policy), 201, location)
+
+
+@API.route("GET", "/mbs-policies/{id}")
+async def get_mbs_policy(exchange: Exchange) -> Response:
+    request = pb.GetMbsPolicyRequest(mbs_policy_id=exchange.path_params["id"])
+    found = await exchange.core.call(request, pb.GetMbsPolicyResponse)
+    return json_response(exchange.encode(found.mbs_policy))
+
+
+@API.route("POST", "/mbs-policies/{id}/update")
+async def update_mbs_policy(exchange: Exchange) -> Response:
+    request = await exchange.read(pb.UpdateMbsPolicyRequest)
+    request.mbs_policy_id = exchange.path_params["id"]
+    request.idempotency_key = headers.idempotency_key(exchange.headers, exchange.body)
+    updated = await exchange.core.call(request, pb.UpdateMbsPolicyResponse)
+    return json_response(exchange.encode(updated.mbs_policy))
+
+
+@API.route("DELETE", "/mbs-policies/{id}")
+async def delete_mbs_policy(exchange: Exchange) -> Response:
+    request = pb.DeleteMbsPolicyRequest(mbs_policy_id=exchange.path_params["id"])
+    await exchange.core.call(request, pb.DeleteMbsPolicyResponse)
+    return no_content()
