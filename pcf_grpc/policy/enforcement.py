@@ -9,7 +9,7 @@ from pcf_grpc.policy.allowances import Allowance
 from pcf_grpc.policy.flows import Flow
 from pcf_grpc.policy.restrictions import Restriction
 from pcf_grpc.policy.terms import OperatorRule, Rates, SessionTerms
-from pcf_grpc.policy.values import lower_rates
+from pcf_grpc.policy.values import capped, lower_rates
 
 # Names from the file are never empty, so this one cannot clash.
 REMAINING_TRAFFIC = ""
@@ -42,7 +42,7 @@ def apply_spent(
 def restrict(terms: SessionTerms, restriction: Restriction, is_ip: bool) -> SessionTerms:
     """Restricts the whole PDU session."""
     if throttle := restriction.throttle or (None if is_ip else _TRICKLE):
-        return replace(terms, session_ambr=lower_rates(terms.session_ambr, throttle))
+        return replace(terms, session_ambr=capped(terms.session_ambr, throttle))
     rules = terms.pcc_rules
     if not rules or rules[-1].name != REMAINING_TRAFFIC:
         rules += (_REMAINING,)

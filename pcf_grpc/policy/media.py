@@ -31,6 +31,7 @@ from pcf_grpc.policy.terms import MediaTerms, Rates
 from pcf_grpc.policy.trace import Trace
 from pcf_grpc.policy.values import (
     Flag,
+    Limit,
     TwoWayRate,
     enum_word,
     enum_words,
@@ -180,7 +181,7 @@ class MediaSettings(Admission):
     """Whether the AF's preemptCap and preemptVuln win over the ARP set here."""
     default_rate: TwoWayRate | None = None
     """The rate of a flow for which the AF gives none. Default: the profile's."""
-    max_rate: TwoWayRate | None = None
+    max_rate: Limit | None = None
     """The most that one flow may ask for. Default: 100 Mbps if guaranteed, else 10 Gbps."""
     cap_rate: Flag = False
     """True cuts a higher rate down to max_rate instead of refusing it."""

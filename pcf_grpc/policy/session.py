@@ -21,7 +21,7 @@ from pcf_grpc.policy.session_settings import SessionSettings
 from pcf_grpc.policy.terms import ArpTerms, Denial, OperatorRule, QosProfile, Rates, SessionTerms
 from pcf_grpc.policy.trace import Trace
 from pcf_grpc.policy.usage import balance, show_balance
-from pcf_grpc.policy.values import lower_rates, show_rates
+from pcf_grpc.policy.values import capped, show_rates
 
 _BUILT_IN_QOS = QosProfile(9, is_gbr=False, arp=ArpTerms(9, may_preempt=False, preemptable=True))
 _NOT_IP = (common_pb2.PDU_SESSION_TYPE_ETHERNET, common_pb2.PDU_SESSION_TYPE_UNSTRUCTURED)
@@ -110,7 +110,7 @@ class SessionSection:
             denial=None if settings.allow else _denial(outcome.origins["allow"]),
             triggers=triggers.union(CREDIT_TRIGGERS if settings.when_out_of_credit else ()),
             valid_until=valid_until,
-            session_ambr=lower_rates(ambr, settings.max_ambr or ambr),
+            session_ambr=capped(ambr, settings.max_ambr),
             default_qos=self._default_qos(settings, context),
             max_guaranteed_rate=settings.max_guaranteed_rate,
             allow_routing=settings.allow_routing,
@@ -160,8 +160,8 @@ class SessionSection:
 
         ambr = _ambr_before_ceiling(settings, context)
         note_or_subscribed("ambr", show_rates(ambr), _subscribed_ambr(context), "fallback_ambr")
-        if (capped := lower_rates(ambr, settings.max_ambr or ambr)) != ambr:
-            note("ambr", show_rates(capped), "max_ambr")
+        if (in_force := capped(ambr, settings.max_ambr)) != ambr:
+            note("ambr", show_rates(in_force), "max_ambr")
         qos = show_qos(terms.default_qos)
         note_or_subscribed("default_qos", qos, _subscribed_qos(context), "fallback_qos")
         trace.forget("fallback_ambr", "fallback_qos")
@@ -171,10 +171,10 @@ class SessionSection:
             left = balance(facts.subscriber.profile, self._definitions.allowances[name], facts.now)
             layer = Layer(settings, f"allowance {name!r}", ("allowances", name))
             self.rules.note(trace, f"usage.{name}", show_balance(left), layer, "volume")
-            if name == settings.allowance and left.spent and terms.session_ambr != capped:
-                capped = terms.session_ambr
-                self.rules.note(trace, "ambr", show_rates(capped), layer, "when_spent")
-        if terms.session_ambr != capped:
+            if name == settings.allowance and left.spent and terms.session_ambr != in_force:
+                in_force = terms.session_ambr
+                self.rules.note(trace, "ambr", show_rates(in_force), layer, "when_spent")
+        if terms.session_ambr != in_force:
             note("ambr", show_rates(terms.session_ambr), "when_out_of_credit")
 
 

@@ -16,7 +16,7 @@ from pcf_grpc.policy.definitions import Definitions
 from pcf_grpc.policy.pcc_rules import PccRuleName
 from pcf_grpc.policy.qos import QosChoice
 from pcf_grpc.policy.restrictions import RestrictionChoice
-from pcf_grpc.policy.settings import Admission
+from pcf_grpc.policy.settings import Refusable
 from pcf_grpc.policy.terms import Rates
 from pcf_grpc.policy.values import Flag, Limit, Seconds, TwoWayRate, one_of
 
@@ -36,7 +36,7 @@ def _or_none(value: Any, read_name: ValidatorFunctionWrapHandler) -> Any:
     return "" if isinstance(value, str) and value.lower() == "none" else read_name(value)
 
 
-class SessionSettings(Admission):
+class SessionSettings(Refusable):
     ambr: Limit | None = None
     """The session AMBR. Default: the subscribed one."""
     max_ambr: Limit | None = None

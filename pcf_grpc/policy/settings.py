@@ -11,6 +11,9 @@ from pcf_grpc.policy.source import show
 from pcf_grpc.policy.terms import Denial, Rates
 from pcf_grpc.policy.values import Flag, Seconds, lower_rates, show_rates
 
+# These are no settings of their own: they go with the `allow` that they stand beside.
+_ABOUT_A_REFUSAL = frozenset({"reason", "retry_after"})
+
 
 class Settings(Model):
     """A field's default is the built-in one. Of a field that is a dict, each entry is a setting."""
@@ -72,25 +75,32 @@ def tighter(restriction: Any, otherwise: Any) -> Any:
     return min(restriction, otherwise) if isinstance(restriction, int) else otherwise
 
 
-class Admission(Settings):
+class Refusable(Settings):
     """The settings of a section that can refuse a request."""
 
     allow: Flag = True
     """False refuses the request."""
     reason: Text = ""
     """With allow: false, what the caller is told."""
-    retry_after: Seconds | None = None
-    """With allow: false, makes the refusal temporary."""
 
     @model_validator(mode="after")
     def _check_refusal(self) -> Self:
-        if self.allow and (self.reason or self.retry_after):
-            raise ValueError("reason and retry_after explain a refusal; add allow: false")
+        if self.allow and (keys := self.model_fields_set & _ABOUT_A_REFUSAL):
+            raise ValueError(f"{min(keys)} is about a refusal; add allow: false")
         return self
 
     def entries(self, section: type[Settings]) -> Iterator[tuple[str, Any]]:
-        # These two go with the `allow` that they stand beside.
-        return (e for e in super().entries(section) if e[0] not in ("reason", "retry_after"))
+        return (entry for entry in super().entries(section) if entry[0] not in _ABOUT_A_REFUSAL)
+
+    def denial(self, default_reason: str, user_unknown: bool = False) -> Denial:
+        return Denial(self.reason or default_reason, user_unknown=user_unknown)
+
+
+class Admission(Refusable):
+    """Those of a section whose callers can also be told to ask again later."""
+
+    retry_after: Seconds | None = None
+    """With allow: false, makes the refusal temporary."""
 
     def denial(self, default_reason: str, user_unknown: bool = False) -> Denial:
         return Denial(self.reason or default_reason, self.retry_after, user_unknown)

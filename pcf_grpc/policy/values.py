@@ -186,6 +186,15 @@ def lower_rates(one: Rates, other: Rates) -> Rates:
     return Rates(min(one.uplink, other.uplink), min(one.downlink, other.downlink))
 
 
+def capped(ambr: Rates, ceiling: Rates | None) -> Rates:
+    """A subscribed AMBR may be 0, which SMFs read as no limit."""
+    if ceiling is None:
+        return ambr
+    return lower_rates(
+        Rates(ambr.uplink or ceiling.uplink, ambr.downlink or ceiling.downlink), ceiling
+    )
+
+
 def show_rates(rates: Rates) -> str:
     uplink, downlink = map(format_bit_rate, rates)
     return uplink if uplink == downlink else f"{uplink} up, {downlink} down"

@@ -50,6 +50,7 @@ session_rules:
       charging: {online: yes, chf: "http://chf.example"}
       pcc_rules: [topup, rest]
       when_out_of_credit: block
+  - {match: {dnn: data, rat: wlan}, then: {allowance: none}}
   - {match: {dnn: data}, then: {allowance: data}}
   - {match: {dnn: prepaid}, then: {allowance: prepaid, pcc_rules: [topup, films, smf_own]}}
   - {match: {dnn: portal}, then: {allowance: portal}}
@@ -204,6 +205,16 @@ def test_an_allowance_is_granted_in_slices_and_outlives_its_session(pcf):
     usage = {"refUmIds": grant(smf)["umId"], "volUsageUplink": 20 * MB, "volUsageDownlink": 60 * MB}
     smf.delete(accuUsageReports=[usage]).expect(204)
     assert grant(Smf(pcf, dnn="data", supi=smf.supi).open())["volumeThreshold"] == 70 * MB
+
+
+def test_the_last_report_counts_when_a_rule_stops_the_counting(pcf):
+    smf = Smf(pcf, dnn="data").open()
+    usage = {"refUmIds": grant(smf)["umId"], "volUsage": 170 * MB}
+    smf.update("RAT_TY_CH", ratType="WLAN").expect(200)
+    assert not smf.decision["umDecs"]
+    smf.update("US_RE", accuUsageReports=[usage]).expect(200)
+    smf.update("RAT_TY_CH", ratType="NR").expect(200)
+    assert grant(smf)["volumeThreshold"] == 80 * MB
 
 
 def test_a_retried_report_is_counted_once(pcf):

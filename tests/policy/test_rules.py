@@ -133,6 +133,11 @@ def test_a_setting_comes_from_the_first_rule_then_the_plan_then_the_defaults():
     assert policy.media(media()).max_rate.uplink == 2 * MBPS
 
 
+def test_a_ceiling_also_holds_for_a_subscription_without_a_limit():
+    facts = session(subs_sess_ambr={"uplink": 0, "downlink": MBPS})
+    assert policy_of("defaults: {max_ambr: 5 Mbps}").session(facts).session_ambr == (5 * MBPS, MBPS)
+
+
 def test_only_a_rule_that_could_apply_arms_a_trigger():
     policy = policy_of(LAYERED)
     assert triggers(policy.session(session())) == {"RAT_TY_CH"}
@@ -169,12 +174,14 @@ def test_a_refusal_carries_its_own_reason_only():
         session_rules:
           - {match: {dnn: ims}, then: {allow: true}}
           - {match: {dnn: a}, then: {allow: false}}
-          - {match: {dnn: [a, b]}, then: {allow: false, reason: later, retry_after: 2 min}}
+          - {match: {dnn: [a, b]}, then: {allow: false, reason: later}}
           - {match: {known: false}, then: {allow: false}}
+        media_rules: [{then: {allow: false, reason: busy, retry_after: 2 min}}]
     """)
     assert policy.session(session(dnn="ims")).denial is None
-    assert policy.session(session(dnn="a")).denial.retry_after is None
-    assert policy.session(session(dnn="b")).denial == Denial("later", 120)
+    assert policy.session(session(dnn="a")).denial.reason.startswith("the operator's policy")
+    assert policy.session(session(dnn="b")).denial == Denial("later")
+    assert policy.media(media()).denial == Denial("busy", 120)
     assert policy.session(session()).denial.user_unknown
 
 
