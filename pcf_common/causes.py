@@ -28,6 +28,7 @@ class Cause(Enum):
     INSUFFICIENT_RESOURCES = 500
     SYSTEM_FAILURE = 500
     NF_CONGESTION = 503
+    TARGET_NF_NOT_REACHABLE = 504
     TIMED_OUT_REQUEST = 504
 
     # 3GPP names no cause for these statuses.

@@ -20,6 +20,8 @@ from pcf_grpc.delivery.consumers import Consumers
 from pcf_grpc.delivery.dispatcher import Dispatcher
 from pcf_grpc.mbs.directory import MbsDirectory
 from pcf_grpc.mbs.kind import MBS_SESSION
+from pcf_grpc.neighbours.lookups import Lookups
+from pcf_grpc.neighbours.subscribers import SubscriberNeighbours
 from pcf_grpc.policy import starter_policy
 from pcf_grpc.records.engine import Records
 from pcf_grpc.records.ids import ResourceIds
@@ -31,6 +33,7 @@ from pcf_grpc.rpc.unary import add_unary_rpcs
 from pcf_grpc.services.admin import Admin
 from pcf_grpc.services.mbs_policy_authorization import MbsPolicyAuthorization
 from pcf_grpc.services.mbs_policy_control import MbsPolicyControl
+from pcf_grpc.services.neighbour_events import NeighbourEvents
 from pcf_grpc.services.notification import NotificationService
 from pcf_grpc.services.policy_authorization import PolicyAuthorization
 from pcf_grpc.services.sm_policy_control import SmPolicyControl
@@ -64,18 +67,22 @@ async def serve(settings: Settings, stop: asyncio.Event) -> None:
         store = await open_store(settings.database)
         on_exit.push_async_callback(store.close)
         records = Records(store, RECORD_KINDS, starter_policy(), settings.timers)
+        consumers = Consumers()
+        lookups = Lookups(consumers)
+        # Before any record is written, since what it holds and nothing wants is given up.
+        neighbours = SubscriberNeighbours(settings, records, lookups)
         live_policy = LivePolicy(records, settings)
         await live_policy.start()
         on_exit.push_async_callback(live_policy.stop)
         ids = ResourceIds(store)
-        consumers = Consumers()
         dispatcher = Dispatcher(records, consumers)
         mbs_directory = MbsDirectory(records, ids)
         services: list[Service] = [
             MbsPolicyControl(mbs_directory),
             MbsPolicyAuthorization(mbs_directory),
-            SmPolicyControl(records, ids),
-            PolicyAuthorization(records, ids),
+            SmPolicyControl(records, ids, neighbours),
+            PolicyAuthorization(records, ids, neighbours),
+            NeighbourEvents(records, ids, neighbours),
             Admin(records, live_policy),
         ]
 

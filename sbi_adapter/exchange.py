@@ -66,6 +66,15 @@ class Exchange:
             raise error.as_problem() from None
         return request_type(**arguments)
 
+    async def read_json(self) -> Any:
+        """A body that the core has no message for."""
+        self.body = await self._receive()
+        self._check_media_type(patch=False)
+        try:
+            return parse_json(self.body)
+        except Malformed as error:
+            raise error.as_problem() from None
+
     def timestamp(self, header: str) -> Timestamp | None:
         if (text := self.headers.get(header)) is None:
             return None

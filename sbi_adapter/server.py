@@ -16,6 +16,7 @@ from sbi_adapter.callbacks.subscriber import Subscriber
 from sbi_adapter.core.calls import Core
 from sbi_adapter.core.channel import open_channel
 from sbi_adapter.exchange import BODY_SECONDS, Shared
+from sbi_adapter.neighbours.caller import Caller
 from sbi_adapter.nrf.registration import Registration
 from sbi_adapter.ops import ops_app
 from sbi_adapter.outbound.destinations import Destinations
@@ -58,7 +59,8 @@ async def _serve(
         core = Core(channel, call_seconds)
         router = Router(client, Destinations(settings.outbound))
         neighbours = Neighbours(settings, router)
-        subscriber = Subscriber(channel, Sender(router, settings.scp, api_root, tolerances))
+        sender = Sender(router, settings.scp, api_root, tolerances)
+        subscriber = Subscriber(channel, sender, Caller(settings, neighbours))
         background = [tasks.create_task(part.run()) for part in (core, subscriber, credentials)]
         tasks.create_task(serve_http(ops_app(core, registry, stop), ops, drained, CALL_SECONDS))
         await _first_of(core.connected, stop, seconds=_START_SECONDS)

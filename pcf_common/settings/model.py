@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from pcf_common.settings.neighbours import Bsf, Chf, Udr
 from pcf_common.settings.nrf import Nrf
 from pcf_common.settings.outbound import Outbound, Scp
 from pcf_common.settings.section import Address, AnyCase, ApiRoot, HostPort, Seconds, Section
@@ -52,5 +53,8 @@ class Settings(Section):
     timers: Timers = Timers()
     nrf: Nrf = Nrf()
     scp: Scp = Scp()
+    udr: Udr = Udr()
+    bsf: Bsf = Bsf()
+    chf: Chf = Chf()
     outbound: Outbound = Outbound()
     tls: Tls = Tls()

@@ -6,6 +6,7 @@ from pcf.store.v1.subscriber_pb2 import AppSession, SmAssociation, Subscriber
 from pcf_common.problems import Problem
 from pcf_grpc.decide.allowances import plan_allowances
 from pcf_grpc.decide.draft import AppPlan, Draft
+from pcf_grpc.decide.influence import plan_influence
 from pcf_grpc.decide.media import plan_media
 from pcf_grpc.decide.operator_rules import plan_operator_rules
 from pcf_grpc.decide.priority import raise_default_flow
@@ -13,6 +14,7 @@ from pcf_grpc.decide.routing import plan_routing
 from pcf_grpc.decide.session_rule import plan_default_rule, plan_session_rule
 from pcf_grpc.decide.smf_profiles import SMF_PROFILES
 from pcf_grpc.decide.sponsoring import plan_final_usage, plan_sponsoring
+from pcf_grpc.decide.subscribed import apply_subscribed
 from pcf_grpc.decide.subscriptions import plan_subscriptions
 from pcf_grpc.decide.transfer import plan_transfer
 from pcf_grpc.policy import Policy, Trace
@@ -31,6 +33,7 @@ APP_SESSION_STEPS: Sequence[Callable[[Draft, AppPlan], None]] = (
 PDU_SESSION_STEPS: Sequence[Callable[[Draft], None]] = (
     plan_final_usage,
     plan_operator_rules,
+    plan_influence,
     plan_allowances,
     plan_default_rule,
     raise_default_flow,
@@ -57,6 +60,7 @@ def derive(
         asking=asking,
     )
     draft.depends_on(terms)
+    apply_subscribed(draft)
     plan_session_rule(draft)
     for session in live_app_sessions(subscriber, association):
         app = draft.apps[session.id] = AppPlan(session, session.request)

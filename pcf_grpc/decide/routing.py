@@ -4,14 +4,15 @@ import math
 
 from pcf.v1 import sm_policy_decision_pb2 as n7
 from pcf.v1.location_pb2 import PRESENCE_STATE_IN_AREA, PRESENCE_STATE_OUT_OF_AREA, PresenceInfo
-from pcf.v1.media_pb2 import AfRoutingRequirement
+from pcf.v1.media_pb2 import AfRoutingRequirement, MediaComponent
+from pcf.v1.traffic_pb2 import FLOW_STATUS_REMOVED
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem, json_pointer
 from pcf_grpc.decide.areas import is_in_area
 from pcf_grpc.decide.draft import AppPlan, Draft, PlannedRule
 from pcf_grpc.decide.features import SmFeature
-from pcf_grpc.decide.filters import MATCH_ALL
-from pcf_grpc.decide.service_flows import component_pointer
+from pcf_grpc.decide.media import default_flow_rule
+from pcf_grpc.decide.service_flows import component_pointer, in_key_order
 
 _POINTER = "/ascReqData/afRoutReq"
 
@@ -19,40 +20,37 @@ _POINTER = "/ascReqData/afRoutReq"
 def plan_routing(draft: Draft, app: AppPlan) -> None:
     request = app.request
     general = request.af_rout_req if request.HasField("af_rout_req") else None
-    general_applies = general is not None and _applies(draft, general, _POINTER)
-    for key, component in request.med_components.items():
+    general_applies = general is not None and requirement_applies(draft, general, _POINTER)
+    if general is not None and not request.med_components:
+        # All traffic is steered where that of `afAppId` cannot be singled out.
+        application = request.af_app_id if draft.profile.detects_applications else ""
+        rules = app.rules or [default_flow_rule(draft, app, "", application)]
+        if general_applies:
+            app.rules = rules
+            route(rules[0], general)
+    for key, component in in_key_order(request.med_components):
+        rules = [rule for rule in app.rules if rule.component_key == key]
+        requirement, applies = request.af_rout_req, general_applies
         if component.HasField("af_rout_req"):
             requirement = component.af_rout_req
-            applies = _applies(draft, requirement, component_pointer(key, "afRoutReq"))
-        else:
-            requirement, applies = request.af_rout_req, general_applies
-        if applies:
-            for rule in app.rules:
-                if rule.component_key == key:
-                    _route(rule, requirement)
-    if general is not None and not request.med_components:
-        rule = _rule_without_media(draft, app)
-        if general_applies:
-            _route(rule, general)
-            app.rules.append(rule)
+            applies = requirement_applies(draft, requirement, component_pointer(key, "afRoutReq"))
+            if not rules and (application := _application_of(draft, app, component)):
+                rules = [default_flow_rule(draft, app, key, application)]
+                app.rules += rules if applies else []
+        for rule in rules if applies else ():
+            route(rule, requirement)
 
 
-def _rule_without_media(draft: Draft, app: AppPlan) -> PlannedRule:
-    """For the traffic of `afAppId`, or for all traffic where that cannot be singled out."""
-    pcc = n7.PccRule(flow_infos=[MATCH_ALL])
-    application = app.terms[0].app_id or app.request.af_app_id
-    if application and draft.profile.detects_applications:
-        draft.require(SmFeature.ADC, "detect applications")
-        pcc = n7.PccRule(app_id=application)
-    return PlannedRule(
-        name=f"app/{app.session.id}",
-        pcc=pcc,
-        qos=draft.default_flow_qos(),
-        app_session_id=app.session.id,
-    )
+def _application_of(draft: Draft, app: AppPlan, component: MediaComponent) -> str:
+    """The application that stands for a component's traffic, if it describes no flows."""
+    if component.med_sub_comps or component.f_status == FLOW_STATUS_REMOVED:
+        return ""
+    if not draft.profile.detects_applications:
+        return ""
+    return component.af_app_id or app.request.af_app_id
 
 
-def _route(rule: PlannedRule, requirement: AfRoutingRequirement) -> None:
+def route(rule: PlannedRule, requirement: AfRoutingRequirement) -> None:
     rule.traffic_control.route_to_locs.extend(requirement.route_to_locs)
     if requirement.HasField("up_path_chg_sub"):
         rule.traffic_control.up_path_chg_event.CopyFrom(requirement.up_path_chg_sub)
@@ -60,7 +58,7 @@ def _route(rule: PlannedRule, requirement: AfRoutingRequirement) -> None:
         rule.pcc.app_reloc = requirement.app_reloc
 
 
-def _applies(draft: Draft, requirement: AfRoutingRequirement, pointer: str) -> bool:
+def requirement_applies(draft: Draft, requirement: AfRoutingRequirement, pointer: str) -> bool:
     """Whether it holds here and now. Raises a Problem if it never can."""
     if not draft.terms.allow_routing:
         raise Problem(
@@ -68,8 +66,8 @@ def _applies(draft: Draft, requirement: AfRoutingRequirement, pointer: str) -> b
             "the operator's policy does not let AFs influence the routing of this PDU session",
         )
     draft.require(SmFeature.TSC, "steer traffic")
-    for index, route in enumerate(requirement.route_to_locs):
-        if not route.HasField("route_info") and not route.route_prof_id:
+    for index, location in enumerate(requirement.route_to_locs):
+        if not location.HasField("route_info") and not location.route_prof_id:
             raise _invalid(
                 pointer + json_pointer("routeToLocs", index), "needs routeInfo or routeProfId"
             )

@@ -12,7 +12,7 @@ from pcf_grpc.policy.matching import On, fact, watched_fact
 from pcf_grpc.policy.model import Name, OneOrMany
 from pcf_grpc.policy.rules import Outcome
 from pcf_grpc.policy.ue import UeMatch, UeView
-from pcf_grpc.policy.values import Flag, enum_word, enum_words
+from pcf_grpc.policy.values import Flag, enum_word, enum_words, one_of
 
 CREDIT_TRIGGERS = (
     n7.POLICY_CONTROL_REQUEST_TRIGGER_NO_CREDIT,
@@ -31,6 +31,7 @@ _TRIGGERS = {
     "applications": APPLICATION_TRIGGERS,
     "out_of_credit": CREDIT_TRIGGERS,
 }
+_PRIORITIES = ("mps", "mcs", "ims_signalling")
 _SESSION_TYPES = enum_words(PduSessionType)
 
 
@@ -39,6 +40,8 @@ class SessionView(UeView):
         super().__init__(definitions, facts.subscriber, facts.context, facts.now)
         self._context = facts.context
         self._state = facts.state
+        if facts.state.HasField("udr") and facts.state.udr.HasField("subscribed"):
+            self.udr_categories = facts.state.udr.subscribed.subsc_cats
 
     @fact
     def dnn(self) -> str:
@@ -60,6 +63,25 @@ class SessionView(UeView):
     def charging_characteristics(self) -> str:
         return self._context.chargingcharacteristics.lower()
 
+    @fact
+    def services(self) -> list[str]:
+        return [service.lower() for service in self._state.udr.subscribed.allowed_services]
+
+    @fact
+    def usage_limits(self) -> list[str]:
+        references = self._state.udr.subscribed.ref_um_data_limit_ids.values()
+        return sorted(reference.limit_id.lower() for reference in references)
+
+    @fact
+    def subscribed_priorities(self) -> list[str]:
+        data = self._state.udr.subscribed
+        has = (data.mps_priority, data.mcs_priority, data.ims_signalling_prio)
+        return [name for name, is_on in zip(_PRIORITIES, has, strict=True) if is_on]
+
+    @fact
+    def mps_priority_level(self) -> int:
+        return self._state.udr.subscribed.mps_priority_level
+
     @watched_fact
     def applications(self) -> list[str]:
         return sorted({running.app_id.lower() for running in self._state.applications})
@@ -77,6 +99,14 @@ class SessionMatch(UeMatch):
     """Any slice of this type, whatever its SD."""
     session_type: OneOrMany[Annotated[str, enum_word(PduSessionType)]] = ()
     charging_characteristics: OneOrMany[Name] = ()
+    service: Annotated[OneOrMany[Name], On("services")] = ()
+    """One of the allowed services that the UDR gives for the DNN."""
+    usage_limit: Annotated[OneOrMany[Name], On("usage_limits")] = ()
+    """The id of a usage limit that the UDR gives for the DNN."""
+    subscribed_priority: Annotated[
+        OneOrMany[Annotated[str, one_of(*_PRIORITIES)]], On("subscribed_priorities")
+    ] = ()
+    """A priority service that the UDR gives for the DNN."""
     application: Annotated[OneOrMany[Name], On("applications")] = ()
     """The app_id of a PCC rule, while the SMF reports that the application is running."""
     out_of_credit: Flag | None = None

@@ -14,6 +14,7 @@ from pcf_grpc.policy.definitions import Definitions
 from pcf_grpc.policy.identifiers import Plmn, Supis, plmn_text
 from pcf_grpc.policy.matching import Match, On, View, fact, watched_fact
 from pcf_grpc.policy.model import Name, OneOrMany
+from pcf_grpc.policy.policy_counters import statuses_at
 from pcf_grpc.policy.subscribers import PlanName
 from pcf_grpc.policy.usage import balance
 from pcf_grpc.policy.values import Flag, enum_word, enum_words, keyword
@@ -54,6 +55,9 @@ class UeContext(Protocol):
 
 
 class UeView(View):
+    # The categories that the UDR gives for what is being decided; None if it has no data.
+    udr_categories: Iterable[str] | None = None
+
     def __init__(
         self, definitions: Definitions, subscriber: Subscriber, ue: UeContext, now: float
     ) -> None:
@@ -84,7 +88,8 @@ class UeView(View):
 
     @fact
     def known(self) -> bool:
-        return self._entry is not None or self.subscriber.profile.HasField("subscription")
+        is_listed = self._entry is not None or self.udr_categories is not None
+        return is_listed or self.subscriber.profile.HasField("subscription")
 
     @fact
     def plan(self) -> str:
@@ -98,16 +103,18 @@ class UeView(View):
     @fact
     def categories(self) -> list[str]:
         own = self._stored.categories or (self._entry.categories if self._entry else ())
-        return [category.lower() for category in own]
+        return [category.lower() for category in (*own, *(self.udr_categories or ()))]
 
     @fact
     def policy_counters(self) -> dict[str, str]:
-        counters = self.subscriber.profile.policy_counters
+        of_chf = statuses_at(self.subscriber.spending_limits, self.now)
+        counters = {**self.subscriber.profile.policy_counters, **of_chf}
         return {name.lower(): status.lower() for name, status in counters.items()}
 
     @watched_fact
     def spent(self) -> list[str]:
-        names = {*self.subscriber.profile.usage, *self.definitions.empty_allowances}
+        profile = self.subscriber.profile
+        names = {*profile.usage, *profile.limits, *self.definitions.empty_allowances}
         return sorted(filter(self.is_spent, names))
 
     @watched_fact
@@ -141,7 +148,7 @@ class UeMatch(Match):
     supi: OneOrMany[Supis] = ()
     """A SUPI, a range FIRST..LAST, or a prefix that ends in *."""
     known: Flag | None = None
-    """Whether the subscriber is listed in the file or stored."""
+    """Whether the subscriber is listed in the file, stored, or known to the UDR."""
     plan: OneOrMany[PlanName] = ()
     group: Annotated[OneOrMany[Name], On("groups")] = ()
     """One of the subscriber's groups, or an internal group id that the peer gave."""

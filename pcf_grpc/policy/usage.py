@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from pcf.store.v1.profile_pb2 import SubscriberProfile, UsageCounter
 from pcf_grpc.policy.allowances import Allowance
+from pcf_grpc.policy.usage_limits import quota_of
 from pcf_grpc.policy.values import MAX_VOLUME, show_volume
 
 _UNUSED = UsageCounter()
@@ -24,9 +25,9 @@ class Balance(NamedTuple):
 
 def balance(profile: SubscriberProfile, allowance: Allowance, now: float) -> Balance:
     counter = profile.usage.get(allowance.name)
-    if counter is None or counter.counted_at < allowance.period(now)[0]:
+    volume, time, start, _ = quota_of(profile, allowance, now)
+    if counter is None or counter.counted_at < start:
         counter = _UNUSED
-    volume, time = allowance.entry.volume, allowance.entry.time
     return Balance(
         counter.used_volume,
         counter.used_time,
@@ -59,18 +60,18 @@ def top_up(
 
     Raises ValueError, and changes nothing, if the allowance has no such measure.
     """
-    entry = allowance.entry
-    for measure, amount, limit in (("volume", volume, entry.volume), ("time", time, entry.time)):
+    quota = quota_of(profile, allowance, now)
+    for measure, amount, limit in (("volume", volume, quota.volume), ("time", time, quota.time)):
         if amount and limit is None:
             raise ValueError(f"allowance {allowance.name!r} does not limit {measure}")
         if not 0 <= amount <= MAX_VOLUME:
             raise ValueError(f"the {measure} must be from 0 to {MAX_VOLUME}")
     counter = _counter(profile, allowance, now)
     if volume:
-        extra = max(counter.extra_volume, counter.used_volume - (entry.volume or 0))
+        extra = max(counter.extra_volume, counter.used_volume - (quota.volume or 0))
         counter.extra_volume = min(extra + volume, 8 * MAX_VOLUME)
     if time:
-        extra = max(counter.extra_time, counter.used_time - (entry.time or 0))
+        extra = max(counter.extra_time, counter.used_time - (quota.time or 0))
         counter.extra_time = min(extra + time, 8 * MAX_VOLUME)
 
 
@@ -84,7 +85,7 @@ def reset_usage(profile: SubscriberProfile, name: str | None = None) -> None:
 
 def _counter(profile: SubscriberProfile, allowance: Allowance, now: float) -> UsageCounter:
     counter = profile.usage[allowance.name]
-    if counter.counted_at < allowance.period(now)[0]:
+    if counter.counted_at < quota_of(profile, allowance, now).start:
         counter.Clear()
     counter.counted_at = max(counter.counted_at, now)
     return counter

@@ -7,6 +7,8 @@ from pcf.v1 import policy_authorization_pb2 as api
 from pcf.v1.app_session_pb2 import AppSessionContext
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
+from pcf_grpc.decide.merge_patch import merge_patch
+from pcf_grpc.neighbours.subscribers import SubscriberNeighbours
 from pcf_grpc.policy.terms import TransferPolicy
 from pcf_grpc.records.engine import Records
 from pcf_grpc.records.ids import ResourceIds
@@ -22,9 +24,12 @@ _USAGE_POLL_INTERVAL = 0.025
 class PolicyAuthorization:
     DESCRIPTOR = api.DESCRIPTOR.services_by_name["PolicyAuthorizationService"]
 
-    def __init__(self, records: Records, ids: ResourceIds) -> None:
+    def __init__(
+        self, records: Records, ids: ResourceIds, neighbours: SubscriberNeighbours
+    ) -> None:
         self._records = records
         self._ids = ids
+        self._neighbours = neighbours
 
     async def create_app_session(
         self, request: api.CreateAppSessionRequest
@@ -38,6 +43,8 @@ class PolicyAuthorization:
             )
         # An answer must echo it, even to a caller that gave none.
         data.supp_feat = data.supp_feat
+        if self._neighbours.checks_sponsors:
+            await self._neighbours.check_sponsor(data)
         app_session_id = await self._ids.new()
         transfer = await self._transfer_policy(data.bdt_ref_id)
         keys: list[str] = []
@@ -67,6 +74,13 @@ class PolicyAuthorization:
         self, request: api.UpdateAppSessionRequest
     ) -> api.UpdateAppSessionResponse:
         patch = request.patch.asc_req_data
+        if self._neighbours.checks_sponsors and (
+            patch.spon_id or patch.asp_id or patch.spon_status
+        ):
+            tx = await self._records.read(SUBSCRIBER, await self._key_of(request.app_session_id))
+            patched = app_sessions.find_app_session(tx, request.app_session_id).request
+            merge_patch(patched, patch)
+            await self._neighbours.check_sponsor(patched)
         transfer = await self._transfer_policy(patch.bdt_ref_id)
         context = await self._records.transact(
             SUBSCRIBER,

@@ -2,6 +2,7 @@
 
 from pcf.v1 import sm_policy_control_pb2 as api
 from pcf_common.causes import Cause
+from pcf_grpc.neighbours.subscribers import SubscriberNeighbours
 from pcf_grpc.records.engine import Records
 from pcf_grpc.records.ids import ResourceIds
 from pcf_grpc.subscriber import sm_sessions, sm_updates
@@ -11,19 +12,18 @@ from pcf_grpc.subscriber.kind import SUBSCRIBER
 class SmPolicyControl:
     DESCRIPTOR = api.DESCRIPTOR.services_by_name["SmPolicyControlService"]
 
-    def __init__(self, records: Records, ids: ResourceIds) -> None:
+    def __init__(
+        self, records: Records, ids: ResourceIds, neighbours: SubscriberNeighbours
+    ) -> None:
         self._records = records
         self._ids = ids
+        self._neighbours = neighbours
 
     async def create_sm_policy(
         self, request: api.CreateSmPolicyRequest
     ) -> api.CreateSmPolicyResponse:
         sm_policy_id = await self._ids.new()
-        decision = await self._records.transact(
-            SUBSCRIBER,
-            SUBSCRIBER.key(request.context.supi),
-            lambda tx: sm_sessions.create_association(tx, sm_policy_id, request),
-        )
+        decision = await self._neighbours.create_association(sm_policy_id, request)
         return api.CreateSmPolicyResponse(sm_policy_id=sm_policy_id, decision=decision)
 
     async def get_sm_policy(self, request: api.GetSmPolicyRequest) -> api.GetSmPolicyResponse:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from pcf.store.v1.neighbours_pb2 import UdrSessionData
 from pcf.store.v1.subscriber_pb2 import SmAssociation
 from pcf.v1.charging_pb2 import AccuUsageReport, UsageMonitoringData
 from pcf.v1.sm_policy_control_pb2 import CreateSmPolicyRequest, SmPolicyControl
@@ -21,7 +22,7 @@ from pcf_grpc.subscriber.sponsored_usage import take_usage_reports
 
 
 def create_association(
-    tx: Tx, sm_policy_id: str, request: CreateSmPolicyRequest
+    tx: Tx, sm_policy_id: str, request: CreateSmPolicyRequest, udr: UdrSessionData | None = None
 ) -> SmPolicyDecision:
     context = request.context
     tx.record.supi = context.supi
@@ -32,6 +33,8 @@ def create_association(
     association.id = sm_policy_id
     association.context.CopyFrom(context)
     fill_in_defaults(association.context)
+    if udr is not None:
+        association.policy_state.udr.CopyFrom(udr)
     association.features = SmFeature.negotiate(context.supp_feat)
     association.smf_profile = recognise_smf(context.notification_uri, request.user_agent).name
     association.origination_time, association.heard_at = origination_time, tx.now

@@ -13,6 +13,7 @@ from pcf_common.limits import SBI_CONSUMER
 from sbi_adapter.callbacks.sender import Sender
 from sbi_adapter.core.backlog import Backlog
 from sbi_adapter.core.channel import keep_open
+from sbi_adapter.neighbours.caller import Caller
 
 log = logging.getLogger(__name__)
 
@@ -23,9 +24,10 @@ _DRAIN_SECONDS = 2.0
 class Subscriber:
     """Each notification is a task of its own, so a dead address delays only itself."""
 
-    def __init__(self, channel: grpc.aio.Channel, sender: Sender) -> None:
+    def __init__(self, channel: grpc.aio.Channel, sender: Sender, caller: Caller) -> None:
         self._channel = channel
         self._sender = sender
+        self._caller = caller
         self._answers = Backlog[pb.NotificationAnswer]()
         self._deliveries: set[asyncio.Task[None]] = set()
         self._draining = False
@@ -78,7 +80,10 @@ class Subscriber:
 
     async def _deliver(self, notification: pb.Notification) -> None:
         try:
-            answer = await self._sender.send(notification)
+            if notification.HasField("neighbour_call"):
+                answer = await self._caller.perform(notification)
+            else:
+                answer = await self._sender.send(notification)
         except Exception:
             log.exception("failed to send notification %s", notification.id)
             answer = pb.NotificationAnswer(outcome=pb.OUTCOME_RETRY, detail="the adapter failed")

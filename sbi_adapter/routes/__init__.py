@@ -3,6 +3,7 @@
 from sbi_adapter.routes import (
     mbs_policy_authorization,
     mbs_policy_control,
+    neighbour_callbacks,
     policy_authorization,
     sm_policy_control,
 )
@@ -12,4 +13,5 @@ APIS = (
     mbs_policy_authorization.API,
     sm_policy_control.API,
     policy_authorization.API,
+    neighbour_callbacks.API,
 )
