@@ -1,9 +1,12 @@
 """MBS application session contexts (TS 29.537 5.3.2)."""
 
+from contextlib import suppress
+
 from pcf.store.v1.mbs_pb2 import MbsContext
 from pcf.v1.mbs_pb2 import MbsServiceInfo
 from pcf.v1.mbs_policy_authorization_pb2 import MbsAppSessionCtxt, MbsAppSessionCtxtPatch
 from pcf_common.causes import Cause
+from pcf_common.problems import Problem
 from pcf_grpc.decide.merge_patch import merge_patch
 from pcf_grpc.mbs.derive import derive
 from pcf_grpc.mbs.flows import QOS_FIELDS, invalid, qos_fields_in
@@ -45,10 +48,14 @@ def update_context(
     before = service.info.SerializeToString(deterministic=True)
     if any(null.field == "mbs_serv_info" for null in patch.nulls):
         raise invalid("/mbsServInfo", "cannot be removed; delete the context instead")
+    # Under a new operator policy, the MB-SMF may hold either of these.
+    earlier = [context.authorized]
+    with suppress(Problem):
+        earlier.append(derive(tx.policy, service, tx.now).decision)
     if patch.HasField("mbs_serv_info"):
         _patch(service.info, patch.mbs_serv_info)
     decision = derive(tx.policy, service, tx.now).decision
-    changed = decision != context.authorized
+    changed = any(decision != other for other in earlier)
     if changed or service.info.SerializeToString(deterministic=True) != before:
         service.revision = session.next_revision()
     context.authorized.CopyFrom(decision)

@@ -67,16 +67,17 @@ def provision(
 
 def take_report(association: MbsAssociation, report: MbsReport) -> None:
     """TS 29.537 5.2.4.1. A report on a rule that is not held crossed its removal."""
-    status = report.mbs_pcc_rule_status
-    statuses = (MBS_PCC_RULE_STATUS_ACTIVE, MBS_PCC_RULE_STATUS_INACTIVE)
-    if not report.mbs_pcc_rule_ids or status not in statuses:
+    gone = report.mbs_pcc_rule_status == MBS_PCC_RULE_STATUS_INACTIVE
+    # ACTIVE with no reason may as well mean that the change has succeeded.
+    unchanged = report.mbs_pcc_rule_status == MBS_PCC_RULE_STATUS_ACTIVE and report.failure_code
+    if not report.mbs_pcc_rule_ids or not (gone or unchanged):
         association.in_doubt = True
         return
     for rule_id in report.mbs_pcc_rule_ids:
         state = association.rules.get(rule_id)
         if state is None or not state.HasField("held"):
             continue
-        if status == MBS_PCC_RULE_STATUS_INACTIVE:
+        if gone:
             failed = state.failed if state.HasField("failed") else state.held
             state.CopyFrom(MbsRuleState(failed=failed))
         elif state.HasField("previous"):
