@@ -1,6 +1,6 @@
 """Whether a UE's location is in an area."""
 
-from pcf.v1.location_pb2 import GlobalRanNodeId, Ncgi, PresenceInfo, UserLocation
+from pcf.v1.location_pb2 import GlobalRanNodeId, N3gaLocation, Ncgi, PresenceInfo, UserLocation
 
 _NR_CELL_ID_BITS = 36
 
@@ -24,7 +24,9 @@ def is_in_area(location: UserLocation, area: PresenceInfo) -> bool:
             for cell in area.ecgi_list
         )
         or any(
-            node == eutra.global_ngenb_id or _serves(node, nr.ncgi)
+            node == eutra.global_ngenb_id
+            or _serves(node, nr.ncgi)
+            or _is_gateway(node, location.n3ga_location)
             for node in area.global_ran_node_id_list
         )
     )
@@ -36,6 +38,12 @@ def _serves(node: GlobalRanNodeId, cell: Ncgi) -> bool:
         return False
     gnb = int(cell.nr_cell_id, 16) >> (_NR_CELL_ID_BITS - node.g_nb_id.bit_length)
     return gnb == int(node.g_nb_id.gnb_value, 16)
+
+
+def _is_gateway(node: GlobalRanNodeId, location: N3gaLocation) -> bool:
+    if not (node.n3_iwf_id and location.n3_iwf_id) or node.plmn_id != location.n3gpp_tai.plmn_id:
+        return False
+    return _same_number(node.n3_iwf_id, location.n3_iwf_id)
 
 
 def _same_number(one: str, other: str) -> bool:

@@ -9,6 +9,7 @@ from pcf_common.problems import Problem
 from pcf_grpc.decide import rates
 from pcf_grpc.decide.draft import AppPlan, Draft, PlannedRule
 from pcf_grpc.decide.features import SmFeature
+from pcf_grpc.decide.filters import MATCH_ALL
 from pcf_grpc.decide.qos import arp_for, qos_data_for, signal_characteristics
 from pcf_grpc.decide.service_flows import (
     GATES,
@@ -27,20 +28,42 @@ def plan_media(draft: Draft, app: AppPlan) -> None:
     for key, component in in_key_order(app.request.med_components):
         if component.f_status != FLOW_STATUS_REMOVED:
             _plan_component(draft, app, key, component)
-    if not app.terms:
+    if app.request.af_app_id and not app.request.med_components:
+        # The policy may have the application detected (TS 29.514 4.2.2.2).
+        _plan_component(draft, app, "", MediaComponent())
+    elif not app.terms:
         _authorize(draft, app, "", MediaComponent())
+
+
+def default_flow_rule(draft: Draft, app: AppPlan, key: str, application: str) -> PlannedRule:
+    """Singles out an application's traffic, or with none all traffic, and leaves its QoS alone."""
+    pcc = PccRule(flow_infos=[MATCH_ALL])
+    if application:
+        draft.require(SmFeature.ADC, "detect applications")
+        pcc = PccRule(app_id=application)
+    return PlannedRule(
+        name=_rule_name(app, key),
+        pcc=pcc,
+        qos=draft.default_flow_qos(),
+        app_session_id=app.session.id,
+        component_key=key,
+    )
+
+
+def _rule_name(app: AppPlan, key: str) -> str:
+    return f"app/{app.session.id}/{key!r}"
 
 
 def _plan_component(draft: Draft, app: AppPlan, key: str, component: MediaComponent) -> None:
     terms = _authorize(draft, app, key, component)
     flows = service_flows(key, component, terms)
-    name = f"app/{app.session.id}/{key!r}"
+    name = _rule_name(app, key)
     if terms.app_id and not component.med_sub_comps:
         draft.require(SmFeature.ADC, "detect applications")
         if not draft.profile.detects_applications:
             raise Problem(
                 Cause.REQUESTED_SERVICE_NOT_AUTHORIZED,
-                f"media component {key} has no flows, and the SMF cannot detect applications",
+                f"no flows are given for {terms.app_id!r}, and the SMF cannot detect applications",
             )
         groups = {name: [application_flow(key, component, terms)]}
     elif draft.profile.rule_per == "component":
@@ -62,12 +85,9 @@ def _authorize(draft: Draft, app: AppPlan, key: str, component: MediaComponent) 
     terms = draft.policy.media(facts, draft.trace)
     draft.depends_on(terms)
     denial = terms.denial
+    # A temporary denial does not end what has been granted, so it is left to admission.
     if denial and denial.retry_after is None:
         raise Problem(Cause.REQUESTED_SERVICE_NOT_AUTHORIZED, denial.reason)
-    # A passing condition turns requests away; it does not end what has been granted.
-    if denial and app.session.id == draft.asking:
-        cause = Cause.REQUESTED_SERVICE_TEMPORARILY_NOT_AUTHORIZED
-        raise Problem(cause, denial.reason, retry_after=denial.retry_after)
     if terms.unknown_reference:
         raise Problem(
             Cause.INVALID_SERVICE_INFORMATION,

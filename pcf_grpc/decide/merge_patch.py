@@ -23,7 +23,7 @@ def merge_patch(target: Any, patch: Any) -> None:
             del getattr(target, null.field)[null.key]
     for field, value in patch.ListFields():
         if field.name == "unlisted":
-            for name in value.keys() & fields.keys() & patch.DESCRIPTOR.fields_by_name.keys():
+            for name in set(value).intersection(fields, patch.DESCRIPTOR.fields_by_name):
                 if fields[name].enum_type is not None:
                     target.ClearField(name)
                     target.unlisted[name] = value[name]

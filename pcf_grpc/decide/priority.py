@@ -20,6 +20,9 @@ def raise_default_flow(draft: Draft) -> None:
         for rule in draft.rules
         if rule.qos and (rule.signalling or rule.qos.def_qos_flow_indication)
     ]
+    for arp in priorities:
+        # Ordinary media inherit the default flow's level, and must not outrank MPS.
+        arp.priority_level = min(arp.priority_level, default.priority_level)
     level = min(arp.priority_level for arp in priorities)
     may_preempt = any(arp.preempt_cap == PREEMPTION_CAPABILITY_MAY_PREEMPT for arp in priorities)
     for arp in raised:

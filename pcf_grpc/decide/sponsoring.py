@@ -7,11 +7,15 @@ from pcf.v1.app_session_pb2 import (
     AppSessionContextReqData,
 )
 from pcf.v1.charging_pb2 import REPORTING_LEVEL_SPON_CON_LEVEL, ChargingData, UsageMonitoringData
-from pcf.v1.sm_policy_decision_pb2 import POLICY_CONTROL_REQUEST_TRIGGER_US_RE
+from pcf.v1.sm_policy_decision_pb2 import (
+    POLICY_CONTROL_REQUEST_TRIGGER_PLMN_CH,
+    POLICY_CONTROL_REQUEST_TRIGGER_US_RE,
+)
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from pcf_grpc.decide.draft import AppPlan, Draft
 from pcf_grpc.decide.features import SmFeature
+from pcf_grpc.decide.media import default_flow_rule
 from pcf_grpc.policy.terms import Sponsor
 
 # One measure of usage, as named in an AF's threshold and report, in N7's threshold, and in the
@@ -34,6 +38,9 @@ def plan_sponsoring(draft: Draft, app: AppPlan) -> None:
     sponsored = is_sponsored(app.request)
     if sponsored:
         sponsor = _authorized_sponsor(draft, app.request)
+        only_application = app.request.af_app_id and not app.request.med_components
+        if only_application and not app.rules and draft.profile.detects_applications:
+            app.rules.append(default_flow_rule(draft, app, "", app.request.af_app_id))
         for rule in app.rules:
             rule.exempt_from_session_usage = True
             charging = rule.charging = rule.charging or ChargingData()
@@ -85,6 +92,9 @@ def _authorized_sponsor(draft: Draft, request: AppSessionContextReqData) -> Spon
             f"the operator's policy does not let {request.spon_id!r} sponsor a UE that is roaming",
         )
     draft.require(SmFeature.SPONSORED_CONNECTIVITY, "charge a sponsor")
+    if not sponsor.allow_roaming:
+        # The app session is terminated if the UE goes abroad (TS 29.514 4.2.4.3).
+        draft.triggers.add(POLICY_CONTROL_REQUEST_TRIGGER_PLMN_CH)
     return sponsor
 
 

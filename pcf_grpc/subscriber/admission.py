@@ -1,5 +1,7 @@
 """The limits that an AF's request meets together with the subscriber's other app sessions."""
 
+from collections import defaultdict
+
 from pcf.store.v1.subscriber_pb2 import AppSession
 from pcf.v1.app_session_pb2 import ExtendedProblemDetails
 from pcf_common.bitrate import format_bit_rate
@@ -38,6 +40,16 @@ def check_size(session: AppSession) -> None:
         )
 
 
+def check_temporary_denial(session: AppSession, wanted: Wanted) -> None:
+    for terms in wanted.draft.apps[session.id].terms:
+        if terms.denial:
+            raise Problem(
+                Cause.REQUESTED_SERVICE_TEMPORARILY_NOT_AUTHORIZED,
+                terms.denial.reason,
+                retry_after=terms.denial.retry_after,
+            )
+
+
 def check_rule_room(session: AppSession, wanted: Wanted) -> None:
     missing = sum(rule.app_session_id == session.id for rule in wanted.left_out)
     if not missing:
@@ -50,6 +62,19 @@ def check_rule_room(session: AppSession, wanted: Wanted) -> None:
     raise Problem(
         Cause.REQUESTED_SERVICE_TEMPORARILY_NOT_AUTHORIZED, detail, retry_after=_RETRY_AFTER
     )
+
+
+def note_guaranteed_rates(wanted: Wanted) -> None:
+    """Counts what the SMF is to hold, and so not the rules or the changes that it has failed."""
+    decision = wanted.decision
+    qos_ids: dict[str, set[str]] = defaultdict(set)
+    for rule_id, (rule, _) in wanted.rules.items():
+        if rule_id in decision.pcc_rules:
+            qos_ids[rule.app_session_id].update(decision.pcc_rules[rule_id].ref_qos_data)
+    for app_session_id, app in wanted.draft.apps.items():
+        held = [decision.qos_decs[qos_id] for qos_id in qos_ids[app_session_id]]
+        app.session.gbr_ul = sum(qos.gbr_ul for qos in held)
+        app.session.gbr_dl = sum(qos.gbr_dl for qos in held)
 
 
 def check_guaranteed_rate(tx: Tx, session: AppSession, before: Rates, limit: Rates) -> None:

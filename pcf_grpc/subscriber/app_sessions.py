@@ -3,7 +3,11 @@
 import logging
 
 from pcf.store.v1.subscriber_pb2 import AppSession, SmAssociation
-from pcf.v1.af_events_pb2 import EventsNotification, EventsSubscReqData
+from pcf.v1.af_events_pb2 import (
+    AF_EVENT_SUCCESSFUL_RESOURCES_ALLOCATION,
+    EventsNotification,
+    EventsSubscReqData,
+)
 from pcf.v1.app_session_pb2 import (
     AppSessionContext,
     AppSessionContextReqData,
@@ -14,6 +18,7 @@ from pcf.v1.policy_authorization_pb2 import (
     CreateAppSessionResponse,
     PutEventsSubscriptionResponse,
 )
+from pcf.v1.traffic_pb2 import FLOW_STATUS_REMOVED
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from pcf_grpc.decide.derive import live_app_sessions
@@ -26,7 +31,7 @@ from pcf_grpc.records.ids import not_found
 from pcf_grpc.rpc.validation import validate
 from pcf_grpc.subscriber import admission, sponsored_usage
 from pcf_grpc.subscriber.access_events import known_values
-from pcf_grpc.subscriber.af_reports import conclude_report
+from pcf_grpc.subscriber.af_reports import conclude_report, is_subscribed
 from pcf_grpc.subscriber.binding import bind
 from pcf_grpc.subscriber.context import Tx, log
 from pcf_grpc.subscriber.endings import end_app_session, remove_app_session
@@ -52,7 +57,7 @@ def create_app_session(
     sponsored_usage.follow_request(tx, session, restart=True)
     return CreateAppSessionResponse(
         app_session_id=app_session_id,
-        context=_authorize(tx, session, association, request.ev_subsc),
+        context=_authorize(tx, session, association, request.ev_subsc, asks_for_service=True),
         subscription_only=_is_subscription_only(request),
     )
 
@@ -67,11 +72,15 @@ def update_app_session(
     session, association = _live(tx, app_session_id)
     request = session.request
     was_sponsored = is_sponsored(request)
+    _await_allocation(session, association, patch.ev_subsc)
     new_threshold = patch.ev_subsc.HasField("usg_thres")
     if new_threshold:
         # Unlike any other object, it is replaced whole (4.2.3.2).
         request.ev_subsc.ClearField("usg_thres")
     merge_patch(request, patch)
+    if any(null.field == "events" for null in patch.ev_subsc.nulls):
+        # To leave no event is to unsubscribe.
+        request.ClearField("ev_subsc")
     validate(request, "/ascReqData")
     if patch.bdt_ref_id or not request.bdt_ref_id:
         adopt_transfer_policy(session, transfer, tx.now)
@@ -81,7 +90,7 @@ def update_app_session(
         if slot.app_session_id == session.id and slot.component_key in patch.med_components:
             # To name a component again is to ask again for whatever failed.
             slot.failed_digest = b""
-    return _authorize(tx, session, association, patch.ev_subsc)
+    return _authorize(tx, session, association, patch.ev_subsc, _asks_for_service(patch))
 
 
 def subscribe(
@@ -89,9 +98,10 @@ def subscribe(
 ) -> PutEventsSubscriptionResponse:
     session, association = _live(tx, app_session_id)
     created = not session.request.HasField("ev_subsc")
+    _await_allocation(session, association, subscription)
     session.request.ev_subsc.CopyFrom(subscription)
     sponsored_usage.follow_request(tx, session, restart=True)
-    context = _authorize(tx, session, association, subscription)
+    context = _authorize(tx, session, association, subscription, asks_for_service=False)
     return PutEventsSubscriptionResponse(
         ev_subsc=context.asc_req_data.ev_subsc,
         evs_notif=context.evs_notif if context.HasField("evs_notif") else None,
@@ -119,6 +129,8 @@ def release_app_session(tx: Tx, app_session_id: str) -> bool:
     if not session.expires_at:
         end_app_session(tx, session)
         _reconcile_pdu_session(tx, session.sm_policy_id)
+    # It must outlast the wait for that report.
+    session.expires_at = tx.now + tx.timers.final_usage + tx.timers.ended_context
     return session.usage.final_report_awaited
 
 
@@ -151,7 +163,11 @@ def find_app_session(tx: Tx, app_session_id: str) -> AppSession:
 
 
 def _authorize(
-    tx: Tx, session: AppSession, association: SmAssociation, subscribed: EventsSubscReqData
+    tx: Tx,
+    session: AppSession,
+    association: SmAssociation,
+    subscribed: EventsSubscReqData,
+    asks_for_service: bool,
 ) -> AppSessionContext:
     """Judges the app session as it now stands, and sets the SMF to work."""
     admission.check_size(session)
@@ -164,6 +180,8 @@ def _authorize(
 
     granted_before = Rates(session.gbr_ul, session.gbr_dl)
     wanted = derive_wanted(tx, association, asking=session.id)
+    if asks_for_service:
+        admission.check_temporary_denial(session, wanted)
     admission.check_rule_room(session, wanted)
     limit = wanted.draft.terms.max_guaranteed_rate
     admission.check_guaranteed_rate(tx, session, granted_before, limit)
@@ -172,6 +190,26 @@ def _authorize(
         log(tx, session.id, message, level=logging.WARNING)
     deliver(tx, association, wanted)
     return context
+
+
+def _asks_for_service(patch: AppSessionContextUpdateData) -> bool:
+    """Subscribing and giving things up are allowed even while a service is denied for a time."""
+    named = {field.name for field, _ in patch.ListFields()}
+    return bool(named - {"ev_subsc", "med_components", "nulls"}) or any(
+        component.f_status != FLOW_STATUS_REMOVED for component in patch.med_components.values()
+    )
+
+
+def _await_allocation(
+    session: AppSession, association: SmAssociation, subscription: EventsSubscReqData
+) -> None:
+    """A new subscription to success also covers the rules that are already there (4.2.3.10)."""
+    event = AF_EVENT_SUCCESSFUL_RESOURCES_ALLOCATION
+    if is_subscribed(session, event) or all(entry.event != event for entry in subscription.events):
+        return
+    for slot in association.rule_slots.values():
+        if slot.app_session_id == session.id and not slot.inactive:
+            slot.awaiting_allocation = True
 
 
 def _live(tx: Tx, app_session_id: str) -> tuple[AppSession, SmAssociation]:

@@ -70,7 +70,9 @@ def _no_match(
     detail = f"no PDU session has {_described(request)}"
     if not near_misses:
         return Problem(Cause.PDU_SESSION_NOT_AVAILABLE, detail, private="none has that address")
-    differences, context = min(near_misses, key=lambda near_miss: len(near_miss[0]))
+    differences, context = min(
+        near_misses, key=lambda miss: (-_identities_shared(request, miss[1]), len(miss[0]))
+    )
     closest = f"has that address but {' and '.join(differences)}"
     # Only a caller that named this subscriber learns anything about their PDU session.
     if _identities_shared(request, context):
