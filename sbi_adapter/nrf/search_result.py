@@ -87,7 +87,7 @@ def _is_partitioned(profile: JsonObject, service: Service) -> bool:
 
 def _number(member: str, offer: JsonObject, profile: JsonObject, *, default: int) -> int:
     values = (offer.get(member), profile.get(member))
-    return next((value for value in values if type(value) is int), default)
+    return next((value for value in values if type(value) is int and 0 <= value < 65536), default)
 
 
 def _objects(values: Any) -> list[JsonObject]:

@@ -40,7 +40,8 @@ class Cache(Generic[V]):
 
     async def get(self, key: Hashable, fetch: Callable[[], Awaitable[tuple[V, Lifetime]]]) -> V:
         """`fetch` must end by itself. If it raises NoAnswer, this raises NotSent."""
-        entry = self._entries[key] = self._entries.pop(key, None) or _Entry()
+        entry = self._entries.pop(key) if key in self._entries else _Entry[V]()
+        self._entries[key] = entry
         if len(self._entries) > self._size:
             del self._entries[next(iter(self._entries))]
         now = time.monotonic()

@@ -115,7 +115,6 @@ class Router:
             url,
             headers | _deadline_headers(request.deadline),
             request.body,
-            host=hop.uri.host,
             addresses=addresses,
             answer_limit=request.answer_limit,
         )

@@ -1,5 +1,6 @@
 """Outbound HTTP/2: one request and its answer, over connections that are kept."""
 
+import logging
 import re
 import time
 from collections.abc import Mapping
@@ -7,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from email.utils import mktime_tz, parsedate_tz
 from math import ceil
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import urljoin
 
 import pyqwest
@@ -16,8 +17,11 @@ from pcf_common.credentials import Credentials, CredentialsError, Pems
 from sbi_adapter.codec import JsonObject, Malformed, parse_json
 
 MAX_ANSWER_BYTES = 256 * 1024
+# A server that has answered nothing for this long gets a new connection.
+STALL_SECONDS = 5.0
 
 _MAX_POOLS = 256
+_MAX_WAITING = 4096
 # Short, so that there is time left for another address.
 _CONNECT_SECONDS = 2.0
 # pyqwest obeys the proxy variables unless it is given a proxy, so it gets one that no host uses.
@@ -100,14 +104,20 @@ class Answer:
         return min(max(seconds, 0), 3600)
 
 
-# Whether it is for TLS, and the name and addresses that it is pinned to, if any.
-_PoolKey = tuple[bool, str, tuple[str, ...]]
+class _Server(NamedTuple):
+    secure: bool
+    authority: str = ""
+    # What the authority's name must be dialled at, if it is not left to the system.
+    addresses: tuple[str, ...] = ()
 
 
 class Client:
     def __init__(self, credentials: Credentials) -> None:
+        # Its debug lines hold whole URIs, and with them identities and a consumer's secrets.
+        logging.getLogger("pyqwest").setLevel(logging.WARNING)
         self._credentials = credentials
-        self._pools: dict[_PoolKey, pyqwest.HTTPTransport] = {}
+        self._pools: dict[_Server, pyqwest.HTTPTransport] = {}
+        self._waiting_since: dict[_Server, float] = {}
         self._renew()
         credentials.on_renewal(self._renew)
 
@@ -122,42 +132,56 @@ class Client:
         headers: Mapping[str, str],
         body: bytes | None,
         *,
-        host: str = "",
         addresses: tuple[str, ...] = (),
         answer_limit: int = MAX_ANSWER_BYTES,
     ) -> Answer:
-        """Raises NoAnswer, and has no time limit. With `addresses`, `host` is dialled at them."""
+        """Raises NoAnswer, and has no time limit. With `addresses`, the host is dialled there."""
+        server = _Server(url.startswith("https"), url.split("/", 3)[2], addresses)
         try:
             request = pyqwest.Request(method, url, pyqwest.Headers(headers.items()), body)
-            pool = self._pool((url.startswith("https"), host if addresses else "", addresses))
-            async with await pool.execute(request) as response:
+            async with await self._pool(server).execute(request) as response:
+                self._waiting_since.pop(server, None)
                 content = await _body_of(response, answer_limit)
                 return Answer(response.status, response.headers, content, url)
         except ValueError as error:
             raise Refused(_described(error)) from None
         except ConnectionError as error:
+            self._waiting_since.pop(server, None)
             raise NotSent(_described(error)) from None
         except _FAILURES as error:
             raise NoAnswer(_described(error)) from None
 
-    def _pool(self, key: _PoolKey) -> pyqwest.HTTPTransport:
+    def _pool(self, server: _Server) -> pyqwest.HTTPTransport:
+        """Servers share one, except those that are pinned to addresses or have stalled."""
+        stalled = self._has_stalled(server)
+        has_own = stalled or server.addresses or server in self._pools
+        key = server if has_own else _Server(server.secure)
         pool = self._pools.pop(key, None)
-        if pool is None:
-            secure, host, addresses = key
-            pems = self._pems if secure else None
-            pool = _new_pool(pems, {host: addresses} if addresses else None)
+        if pool is None or stalled:
+            pinned = {key.authority.partition(":")[0]: key.addresses} if key.addresses else None
+            pool = _new_pool(self._pems if key.secure else None, pinned)
         self._pools[key] = pool
         if len(self._pools) > _MAX_POOLS:
             del self._pools[next(iter(self._pools))]
         return pool
 
+    def _has_stalled(self, server: _Server) -> bool:
+        """pyqwest sends no PING, and TCP takes minutes to give up on a host that has vanished."""
+        now = time.monotonic()
+        stalled = now - self._waiting_since.setdefault(server, now) > STALL_SECONDS
+        if stalled:
+            self._waiting_since[server] = now
+        if len(self._waiting_since) > _MAX_WAITING:
+            del self._waiting_since[next(iter(self._waiting_since))]
+        return stalled
+
     def _renew(self) -> None:
         """The old pools are dropped, not closed: each lasts until its requests are answered."""
         pems = self._credentials.current
-        pools = {key: pool for key, pool in self._pools.items() if not key[0]}
+        pools = {key: pool for key, pool in self._pools.items() if not key.secure}
         if pems.certificate or pems.ca:
             try:
-                pools[True, "", ()] = _new_pool(pems, None)
+                pools[_Server(secure=True)] = _new_pool(pems, None)
             except (ValueError, RuntimeError):
                 raise CredentialsError("tls: the HTTP client cannot use these files") from None
         self._pems, self._pools = pems, pools
@@ -195,4 +219,7 @@ async def _body_of(response: pyqwest.Response, limit: int) -> bytes:
 
 
 def _described(error: Exception) -> str:
-    return _AFTER_ORIGIN.sub(r"\1", str(error)) or type(error).__name__
+    return (
+        _AFTER_ORIGIN.sub(r"\1", str(error)).removeprefix("Request failed: ")
+        or type(error).__name__
+    )
