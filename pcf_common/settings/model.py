@@ -1,13 +1,13 @@
 """What can be set, with the defaults."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from pcf_common.settings.neighbours import Bsf, Chf, Udr
 from pcf_common.settings.nrf import Nrf
-from pcf_common.settings.outbound import Outbound, Scp
+from pcf_common.settings.outbound import NeighbourSettings, Outbound, Scp
 from pcf_common.settings.section import Address, AnyCase, ApiRoot, HostPort, Seconds, Section
 from pcf_common.settings.tls import Tls
 
@@ -58,3 +58,15 @@ class Settings(Section):
     chf: Chf = Chf()
     outbound: Outbound = Outbound()
     tls: Tls = Tls()
+
+    @model_validator(mode="after")
+    def _has_an_nrf_if_needed(self) -> Self:
+        needs = [
+            f"{name}.discover"
+            for name, section in self
+            if isinstance(section, NeighbourSettings) and section.discover
+        ]
+        needs += ["nrf.tokens"] if self.nrf.tokens else []
+        if needs and not (self.nrf.api_root or self.scp.api_root):
+            raise ValueError(f"{needs[0]} needs nrf.api_root or scp.api_root")
+        return self
