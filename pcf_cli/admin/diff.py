@@ -29,11 +29,13 @@ class Group:
 class Tally:
     examined: int = 0
     changed: int = 0
+    notified: int = 0
     ended: int = 0
     groups: dict[tuple[str, str, str, str], Group] = field(default_factory=dict)
 
     def add(self, change: SessionChange) -> None:
         self.changed += 1
+        self.notified += change.notified
         self.ended += change.ends
         session = change.session
         values = [(value.name, value.before, value.after) for value in change.values]
@@ -54,6 +56,7 @@ def show_diff(admin: AdminServiceStub, file: PolicyFile, as_json: bool) -> None:
             {
                 "sessions_examined": tally.examined,
                 "sessions_changed": tally.changed,
+                "sessions_notified": tally.notified,
                 "sessions_ended": tally.ended,
                 "changes": [asdict(group) for group in groups],
             }
@@ -61,6 +64,8 @@ def show_diff(admin: AdminServiceStub, file: PolicyFile, as_json: bool) -> None:
         return
     ended = f"; {tally.ended:,} of them would be ended" if tally.ended else ""
     say(f"{tally.changed:,} of {counted(tally.examined, 'live session')} would change{ended}")
+    if unnotified := tally.changed - tally.notified:
+        say(f"{unnotified:,} cannot be notified, and would change at their peer's next request")
     show_table(
         ("Sessions", "Type", "Of", "Before", "After", "For example"),
         (

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from pcf_cli.admin.output import counted, printable, say, show_json, show_table, warn
+from pcf_cli.admin.explanations import show_explanation
+from pcf_cli.admin.output import counted, printable, progress, say, show_json, show_table, warn
 from pcf_cli.errors import CommandError
 from pcf_grpc.policy import PolicyError, load_policy, starter_policy
 
@@ -49,8 +50,6 @@ def check(files: Sequence[Path], as_json: bool) -> None:
 
 
 def run_tests(file: Path, cases_file: Path | None, as_json: bool) -> None:
-    from pcf_cli.admin.explanations import show_explanation
-    from pcf_cli.admin.output import progress
     from pcf_grpc.admin.session_type import explanation_of
     from pcf_grpc.policy_tests import load_cases, run_case
 

@@ -91,9 +91,7 @@ def _sessions_of(admin: AdminServiceStub, subject: str) -> list[api.SessionSumma
         list(_sessions(admin, api.ListSessionsRequest(subject=subject))) if subject.strip() else []
     )
     if not found:
-        raise CommandError(
-            f"no live session has {subject!r} as its SUPI, address, MBS identity or id"
-        )
+        raise CommandError(f"no live session has {subject!r} as its SUPI, address, TMGI, SSM or id")
     return found
 
 

@@ -12,7 +12,7 @@ commands.add_typer(_sessions, name="sessions")
 
 Subject = Annotated[
     str,
-    typer.Argument(help="A SUPI, a UE's address, an MBS session's identity, or a session's id."),
+    typer.Argument(help="A SUPI, a UE's address, a TMGI, SOURCE,GROUP, or a session's id."),
 ]
 
 
@@ -34,7 +34,7 @@ def explain(
 @_sessions.command("list")
 def list_sessions(
     subject: Subject = "",
-    session_type: Annotated[str, typer.Option("--type", help="Such as pdu or app.")] = "",
+    session_type: Annotated[str, typer.Option("--type", help="Such as pdu, app or mbs.")] = "",
     dnn: Annotated[str, typer.Option(help="Only those of this data network.")] = "",
     limit: Annotated[
         int, typer.Option(min=0, max=2**31, help="The most to list; 0 for all.")

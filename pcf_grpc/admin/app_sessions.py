@@ -5,8 +5,9 @@ from collections.abc import Collection
 from pcf.store.v1.subscriber_pb2 import SmAssociation, Subscriber
 from pcf.v1 import admin_sessions_pb2 as api
 from pcf.v1.app_session_pb2 import TERMINATION_CAUSE_ALL_SDF_DEACTIVATION
-from pcf_grpc.admin.pdu_sessions import SESSION_SCOPE, Standing, held_rules, is_meant
+from pcf_grpc.admin.pdu_sessions import SESSION_SCOPE, held_rules, is_meant
 from pcf_grpc.admin.session_type import SessionType, Status, explanation_of
+from pcf_grpc.admin.sm_standing import Standing
 from pcf_grpc.admin.ue_subjects import subscriber_keys
 from pcf_grpc.admin.wording import members
 from pcf_grpc.decide.derive import derive

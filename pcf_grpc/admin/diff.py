@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -33,15 +34,15 @@ async def diff_page(records: Records, candidate: Policy, token: str) -> DiffPoli
         with _nothing_logged():
             # What is under way would be delivered whatever the policy.
             _accept_all(kind, tx)
-            sessions, before = sessions_in(tx), kind.message()
-            before.CopyFrom(tx.record)
+            before = replace(tx, record=kind.message())
+            before.record.CopyFrom(tx.record)
             tx.policy = candidate
             kind.refresh(tx)
             notified = _accept_all(kind, tx)
         changes = [
-            _change(session_type, session_id, before, tx.record)
-            for session_type, session_id in sessions
-            if session_id in notified
+            change
+            for session_type, session_id in sessions_in(before)
+            if (change := _change(session_type, session_id, before, tx, session_id in notified))
         ]
         response.changes.extend(changes)
         return sum(change.ByteSize() for change in changes)
@@ -65,17 +66,27 @@ def _accept_all(kind: RecordKind[Any], tx: Tx) -> set[str]:
 
 
 def _change(
-    session_type: SessionType[Any], session_id: str, before: Any, after: Any
-) -> SessionChange:
-    change = SessionChange(session=session_type.describe(before, session_id))
-    change.session.ClearField("status")
-    is_gone = session_id not in session_type.ids(after)
-    change.ends = is_gone or session_type.is_ending(after, session_id)
-    if not change.ends:
-        old, new = session_type.held(before, session_id), session_type.held(after, session_id)
+    session_type: SessionType[Any], session_id: str, before: Tx, after: Tx, is_notified: bool
+) -> SessionChange | None:
+    if session_type.is_ending(before.record, session_id):
+        return None
+    change = SessionChange(notified=is_notified)
+    is_gone = session_id not in session_type.ids(after.record)
+    if is_gone or session_type.is_ending(after.record, session_id):
+        change.ends = True
+    else:
+        old, new = (
+            session_type.held(tx.record, session_id)
+            if is_notified
+            else session_type.outlook(tx, session_id) or {}
+            for tx in (before, after)
+        )
         for name in old | new:
             if old.get(name) != new.get(name):
-                change.values.add(name=name, before=old.get(name), after=new.get(name))
+                change.values.add(name=name, before=old.get(name, ""), after=new.get(name, ""))
+    if not change.ByteSize():
+        return None
+    change.session.CopyFrom(session_type.describe(before.record, session_id))
     return change
 
 

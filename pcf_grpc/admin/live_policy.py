@@ -12,7 +12,7 @@ from pcf.v1.admin_policy_pb2 import REVISION_ORIGIN_FILE, REVISION_ORIGIN_STARTE
 from pcf_common.settings import Settings
 from pcf_grpc.admin import rollout
 from pcf_grpc.admin.policy_file import PolicyFileWatch
-from pcf_grpc.admin.revisions import Revisions, in_force
+from pcf_grpc.admin.revisions import Revisions, digest_of, in_force
 from pcf_grpc.policy import Policy, PolicyError, parse_policy, starter_policy
 from pcf_grpc.records.engine import Records
 from pcf_grpc.records.transaction import Transaction
@@ -60,7 +60,12 @@ class LivePolicy:
             starter = starter_policy()
             revision = PolicyRevision(origin=REVISION_ORIGIN_STARTER, name=starter.name)
             await self.revisions.add(starter.text, revision)
-        await self._follow()
+        try:
+            await self._follow()
+        except StoreError:
+            # With the policy read, a full disk need not stop it: the next poll registers this core.
+            if not self.number:
+                raise
         self._records.on_commit.append(self._note_straggler)
 
     async def run(self) -> None:
@@ -157,8 +162,9 @@ class LivePolicy:
                 self._refuse_file(error)
 
     async def _take_file(self, text: str, name: str) -> None:
-        await self.parse(text, name)
-        await self.revisions.add(text, PolicyRevision(origin=REVISION_ORIGIN_FILE, name=name))
+        if digest_of(text) != (await self.revisions.head()).file_digest:
+            await self.parse(text, name)
+            await self.revisions.add(text, PolicyRevision(origin=REVISION_ORIGIN_FILE, name=name))
         self.file_error = ""
 
     def _refuse_file(self, error: str) -> None:

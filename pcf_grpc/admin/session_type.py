@@ -19,7 +19,7 @@ MAX_UNMATCHED_RULES = 500
 class SessionType(ABC, Generic[R]):
     """Every transaction but that of `terminate` is thrown away, so its record may be changed."""
 
-    # One word in lower case, such as "pdu".
+    # A word in lower case, such as "pdu".
     name: str
     kind: RecordKind[R]
 
@@ -54,6 +54,10 @@ class SessionType(ABC, Generic[R]):
     @abstractmethod
     def held(self, record: R, session_id: str) -> dict[str, str]:
         """What the peer has accepted. `diff` groups changes by these names."""
+
+    def outlook(self, tx: Transaction[R], session_id: str) -> dict[str, str] | None:
+        """If its peer cannot be notified, what `held` would be after the peer's next request."""
+        return None
 
     @abstractmethod
     def explain(self, tx: Transaction[R], session_id: str) -> ExplainSessionResponse:

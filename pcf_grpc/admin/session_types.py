@@ -4,7 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from pcf_grpc.admin.app_sessions import AppSessions
+from pcf_grpc.admin.mbs_sessions import MbsAppSessions, MbsAssociations
 from pcf_grpc.admin.pdu_sessions import PduSessions
 from pcf_grpc.admin.session_type import SessionType
 
-SESSION_TYPES: Sequence[SessionType[Any]] = (PduSessions(), AppSessions())
+SESSION_TYPES: Sequence[SessionType[Any]] = (
+    PduSessions(),
+    AppSessions(),
+    MbsAssociations(),
+    MbsAppSessions(),
+)

@@ -20,8 +20,8 @@ from pcf_grpc.policy.qos import show_arp
 from pcf_grpc.policy.terms import ArpTerms, Rates
 from pcf_grpc.policy.values import show_rates
 
-_QOS_IN_WORDS = ("qos_id", "five_qi", "arp", "gbr_ul", "gbr_dl", "maxbr_ul", "maxbr_dl")
-_IDS = ("pcc_rule_id", "tc_id", "chg_id", "cond_id")
+_IDS = ("pcc_rule_id", "qos_id", "mbs_qos_id", "tc_id", "chg_id", "cond_id")
+_QOS_IN_WORDS = (*_IDS, "five_qi", "arp", "gbr_ul", "gbr_dl", "maxbr_ul", "maxbr_dl", "mbr_dl")
 _REFERENCES = ("ref_qos_data", "ref_tc_data", "ref_chg_data", "ref_cond_data")
 
 
@@ -46,8 +46,10 @@ def qos_text(qos: Any) -> str:
         qos.arp.preempt_vuln != PREEMPTION_VULNERABILITY_NOT_PREEMPTABLE,
     )
     parts = [f"5QI {qos.five_qi}", show_arp(arp)]
-    for label, name in (("GBR", "gbr"), ("MBR", "maxbr")):
-        rates = Rates(getattr(qos, f"{name}_ul", 0), getattr(qos, f"{name}_dl", 0))
+    for label, name in (("GBR", "gbr"), ("MBR", "maxbr"), ("MBR", "mbr")):
+        # An MBS flow has no uplink.
+        downlink = getattr(qos, f"{name}_dl", 0)
+        rates = Rates(getattr(qos, f"{name}_ul", downlink), downlink)
         if any(rates):
             parts.append(f"{label} {show_rates(rates)}")
     return ", ".join(filter(None, (*parts, inline(qos, _QOS_IN_WORDS))))

@@ -1,0 +1,100 @@
+"""What is wanted of a PDU session, and what the SMF has made of each part."""
+
+from dataclasses import dataclass
+
+from pcf.store.v1.subscriber_pb2 import SmAssociation
+from pcf.v1 import admin_sessions_pb2 as api
+from pcf_grpc.admin.session_type import Status
+from pcf_grpc.admin.wording import pcc_rule_text
+from pcf_grpc.decide.bundles import digest
+from pcf_grpc.decide.derive import derive
+from pcf_grpc.decide.draft import SESSION_RULE_ID, PlannedRule
+from pcf_grpc.decide.layout import Wanted, lay_out
+from pcf_grpc.decide.operator_rules import planned_name
+from pcf_grpc.policy import Trace
+from pcf_grpc.subscriber.context import Tx
+
+# By the policy's setting that each stands for.
+SESSION_RULE_MEMBERS = {"ambr": "auth_sess_ambr", "default_qos": "auth_def_qos"}
+
+
+@dataclass(frozen=True)
+class Standing:
+    wanted: Wanted
+    # By the keys of SESSION_RULE_MEMBERS.
+    session_rule: dict[str, Status]
+    # With their ids.
+    rules: list[tuple[str, PlannedRule, Status]]
+
+    @classmethod
+    def of(cls, tx: Tx, association: SmAssociation, trace: Trace | None = None) -> "Standing":
+        # Laid out as if nothing had been refused, so that what was refused can be shown.
+        unrefused = SmAssociation()
+        unrefused.CopyFrom(association)
+        unrefused.refused_session_rule = b""
+        for slot in unrefused.rule_slots.values():
+            slot.failed_digest = b""
+        wanted = lay_out(derive(tx.policy, tx.record, unrefused, tx.now, trace))
+
+        rule, held = wanted.draft.session_rule, association.accepted.sess_rules[SESSION_RULE_ID]
+        is_refused = digest(rule) == association.refused_session_rule
+        session_rule = {
+            setting: _status(getattr(rule, member) == getattr(held, member), is_refused)
+            for setting, member in SESSION_RULE_MEMBERS.items()
+        }
+        in_flight = {
+            rule_id
+            for notification in tx.queued(association.id)
+            for rule_id in notification.sm_policy_update.sm_policy_decision.pcc_rules
+        }
+        rules = []
+        for rule_id, (planned, slot) in wanted.rules.items():
+            stored = association.rule_slots.get(planned.name)
+            is_refused = stored is not None and stored.failed_digest == slot.wanted_digest
+            is_held = rule_id in association.accepted.pcc_rules and rule_id not in in_flight
+            is_held &= slot.sent_digest == slot.wanted_digest and not is_refused
+            rules.append((rule_id, planned, _status(is_held, is_refused)))
+        rules += [("", planned, api.PEER_STATUS_LEFT_OUT) for planned in wanted.left_out]
+        return cls(wanted, session_rule, rules)
+
+    def explain_rules(
+        self, trace: Trace, app_session_id: str | None = None
+    ) -> list[api.ExplainedPccRule]:
+        explained = []
+        decision = self.wanted.decision
+        for rule_id, planned, status in self.rules:
+            if app_session_id in (None, planned.app_session_id):
+                rule = decision.pcc_rules[rule_id] if rule_id else planned.pcc
+                origin, line = self._origin(planned, trace)
+                explained.append(
+                    api.ExplainedPccRule(
+                        id=rule_id,
+                        description=pcc_rule_text(decision, rule),
+                        origin=origin,
+                        line=line,
+                        status=status,
+                    )
+                )
+        return explained
+
+    def _origin(self, planned: PlannedRule, trace: Trace) -> tuple[str, int]:
+        if planned.app_session_id:
+            component = f", component {planned.component_key}" if planned.component_key else ""
+            return f"app session {planned.app_session_id}{component}", 0
+        draft = self.wanted.draft
+        for rule in draft.terms.pcc_rules:
+            # An SMF that needs a rule for each filter gets them as NAME#0, NAME#1 and so on.
+            if planned_name(rule) in (planned.name, planned.name.rpartition("#")[0]):
+                if not rule.name:
+                    return "a spent allowance, or a lack of credit", 0
+                for value in trace.values:
+                    if value.setting == f"pcc_rules.{rule.name}" and value.line:
+                        return f"{rule.name!r}, turned on by {value.origin}", value.line
+                return f"{rule.name!r} in pcc_rules", 0
+        return f"SMF profile {draft.profile.name!r}", 0
+
+
+def _status(is_held: bool, is_refused: bool) -> Status:
+    if is_held:
+        return api.PEER_STATUS_ACCEPTED
+    return api.PEER_STATUS_REFUSED if is_refused else api.PEER_STATUS_PENDING
