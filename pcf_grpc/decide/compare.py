@@ -94,17 +94,6 @@ def restate_entry(
             del getattr(change, map_name)[key]
 
 
-def repeat_nulls(earlier: Any, entry: Any) -> None:
-    """Makes an entry remove what an earlier statement of it did, unless it has that again."""
-    present = {member.name: value for member, value in entry.ListFields()}
-    for null in getattr(earlier, "nulls", ()):
-        if null.field not in present and null not in entry.nulls:
-            entry.nulls.append(null)
-    for name, value in present.items():
-        if hasattr(value, "nulls"):
-            repeat_nulls(getattr(earlier, name), value)
-
-
 def _restate_rule(
     held: SmPolicyDecision,
     wanted: SmPolicyDecision,

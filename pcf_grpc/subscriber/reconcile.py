@@ -7,12 +7,18 @@ from pcf.v1.sm_policy_control_pb2 import (
     SM_POLICY_ASSOCIATION_RELEASE_CAUSE_UE_SUBSCRIPTION,
     SmPolicyNotification,
 )
-from pcf.v1.sm_policy_decision_pb2 import REQUESTED_RULE_DATA_TYPE_SUCC_RES_ALLO, SmPolicyDecision
+from pcf.v1.sm_policy_decision_pb2 import (
+    POLICY_CONTROL_REQUEST_TRIGGER_SUCC_RES_ALLO,
+    REQUESTED_RULE_DATA_TYPE_SUCC_RES_ALLO,
+    SmPolicyDecision,
+)
 from pcf_grpc.decide.compare import apply_change, next_step
 from pcf_grpc.decide.derive import derive
 from pcf_grpc.decide.layout import Wanted, lay_out
 from pcf_grpc.decide.operator_session import forget_unwatched
+from pcf_grpc.decide.restating import restate
 from pcf_grpc.delivery.callbacks import route_of
+from pcf_grpc.subscriber.admission import note_guaranteed_rates
 from pcf_grpc.subscriber.context import Tx, sm_policy_uri
 from pcf_grpc.subscriber.endings import terminate_app_session, terminate_association
 from pcf_grpc.subscriber.rule_reports import remember_previous
@@ -28,7 +34,7 @@ def derive_wanted(tx: Tx, association: SmAssociation, asking: str = "") -> Wante
     """Raises the refusal of the app session that is `asking`. Any other that can no longer be
     authorized is terminated."""
     while True:
-        draft = derive(tx.policy, tx.record, association, tx.now, asking=asking)
+        draft = derive(tx.policy, tx.record, association, tx.now)
         refusals = {id_: app.refusal for id_, app in draft.apps.items() if app.refusal}
         if asking in refusals:
             raise refusals[asking]
@@ -40,9 +46,7 @@ def derive_wanted(tx: Tx, association: SmAssociation, asking: str = "") -> Wante
                 tx, session, TERMINATION_CAUSE_ALL_SDF_DEACTIVATION, refusal.detail
             )
     wanted = lay_out(draft)
-    for app in draft.apps.values():
-        app.session.gbr_ul = sum(rule.qos.gbr_ul for rule in app.rules if rule.qos)
-        app.session.gbr_dl = sum(rule.qos.gbr_dl for rule in app.rules if rule.qos)
+    note_guaranteed_rates(wanted)
     for pra_id in [id_ for id_ in association.presence if id_ not in wanted.decision.pra_infos]:
         del association.presence[pra_id]
     forget_unwatched(draft)
@@ -58,6 +62,12 @@ def deliver(tx: Tx, association: SmAssociation, wanted: Wanted, delay: float = 0
         return
     association.behind = True
     if tx.queued(association.id) or not can_be_notified(association):
+        return
+    if association.in_doubt.ByteSize():
+        again = SmPolicyDecision()
+        restate(association.in_doubt, association.accepted, again)
+        association.ClearField("in_doubt")
+        notify_smf(tx, association, again, delay)
         return
     change, is_last = next_step(association.accepted, wanted.decision, wanted.draft.profile)
     association.behind = not is_last
@@ -87,7 +97,9 @@ def notify_smf(tx: Tx, association: SmAssociation, change: SmPolicyDecision, del
 
 def mark_sent(association: SmAssociation, wanted: Wanted, change: SmPolicyDecision) -> None:
     """Notes the rules in a change, and asks in it for the confirmations that AFs want."""
-    confirmation_wanted = False
+    confirmation_wanted = (
+        POLICY_CONTROL_REQUEST_TRIGGER_SUCC_RES_ALLO in change.policy_ctrl_req_triggers
+    )
     for rule_id in change.pcc_rules:
         rule, slot = wanted.rules[rule_id]
         if slot.failed_digest == slot.wanted_digest:
@@ -97,9 +109,9 @@ def mark_sent(association: SmAssociation, wanted: Wanted, change: SmPolicyDecisi
         slot.awaiting_allocation = rule.confirm_allocation
         slot.ClearField("previous")
         confirmation_wanted |= rule.confirm_allocation
-    if confirmation_wanted:
-        # The list replaces the one before, so it names every rule that is still awaited.
-        awaited = [id_ for id_, (_, slot) in wanted.rules.items() if slot.awaiting_allocation]
+    # The list replaces the one before, so it names every rule that is still awaited.
+    awaited = [id_ for id_, (_, slot) in wanted.rules.items() if slot.awaiting_allocation]
+    if confirmation_wanted and awaited:
         change.last_req_rule_data.add(
             ref_pcc_rule_ids=awaited, req_data=[REQUESTED_RULE_DATA_TYPE_SUCC_RES_ALLO]
         )

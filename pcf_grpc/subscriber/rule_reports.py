@@ -18,6 +18,7 @@ from pcf.v1.sm_policy_report_pb2 import (
 )
 from pcf_grpc.decide.bundles import copy_rule, digest
 from pcf_grpc.decide.draft import SESSION_RULE_ID
+from pcf_grpc.decide.restating import doubt_rule
 from pcf_grpc.subscriber.af_reports import is_subscribed, notify_af
 from pcf_grpc.subscriber.context import Tx, log
 from pcf_grpc.subscriber.endings import terminate_app_session
@@ -133,6 +134,9 @@ def _record_failure(
     latest = in_flight[-1] if in_flight else accepted.pcc_rules.get(rule_id)
     # The newest version may not have been sent yet, or may have failed.
     if _is_about_older_version(reported) and not (latest and latest.cont_ver in reported.versions):
+        if rule_id in accepted.pcc_rules and report.rule_status == RULE_STATUS_ACTIVE:
+            # The newer version was stated as a change to one that the SMF turns out not to hold.
+            doubt_rule(association.in_doubt, accepted, rule_id)
         return
     slot.failed_digest = slot.sent_digest
     slot.awaiting_allocation = False

@@ -1,18 +1,15 @@
 """An SMF's update, and the change of policy that answers it (TS 29.512 4.2.4)."""
 
-from collections.abc import Sequence
-
 from pcf.store.v1.subscriber_pb2 import SmAssociation
-from pcf.v1.options_pb2 import Null
 from pcf.v1.sm_policy_control_pb2 import UpdateSmPolicyRequest
 from pcf.v1.sm_policy_decision_pb2 import POLICY_CONTROL_REQUEST_TRIGGER_RES_MO_RE, SmPolicyDecision
-from pcf.v1.sm_policy_report_pb2 import RuleReport
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from pcf_grpc.decide.bundles import digest
-from pcf_grpc.decide.compare import entries_touched, next_step, repeat_nulls, restate_entry
+from pcf_grpc.decide.compare import entries_touched, next_step, restate_entry
 from pcf_grpc.decide.layout import Wanted
 from pcf_grpc.decide.operator_session import note_update
+from pcf_grpc.decide.restating import restate
 from pcf_grpc.subscriber.context import Tx
 from pcf_grpc.subscriber.reconcile import deliver, derive_wanted, mark_accepted, mark_sent
 from pcf_grpc.subscriber.rule_reports import (
@@ -41,6 +38,7 @@ def update_association(tx: Tx, request: UpdateSmPolicyRequest) -> SmPolicyDecisi
     take_facts(tx, association, update)
     note_update(association, update, tx.now)
     repeated = request_digest == association.last_update.request_digest
+    held_before = set(association.accepted.pcc_rules)
     take_rule_reports(tx, association, update.rule_reports, repeated=repeated)
     take_session_rule_reports(tx, association, update.sess_rule_reports)
     take_qos_notifications(tx, association, update.qnc_reports)
@@ -58,7 +56,7 @@ def update_association(tx: Tx, request: UpdateSmPolicyRequest) -> SmPolicyDecisi
     mark_accepted(association, answer)
     last = association.last_update
     if repeated:
-        _repeat_last_answer(association, answer, update.rule_reports, in_flight)
+        _repeat_last_answer(tx, association, answer, held_before, in_flight)
     last.request_digest = request_digest
     last.answer.CopyFrom(answer)
 
@@ -94,34 +92,22 @@ def _answer(
 
 
 def _repeat_last_answer(
+    tx: Tx,
     association: SmAssociation,
     answer: SmPolicyDecision,
-    reports: Sequence[RuleReport],
+    held_before: set[str],
     in_flight: set[tuple[str, str]],
 ) -> None:
-    """The same request again may mean that our answer was lost. What that answer touched is stated
-    once more, as it stands now, which does no harm if it did arrive."""
+    """The same request again may mean that our answer was lost."""
     accepted, lost = association.accepted, association.last_update.answer
-    # A rule that was lost may have been installed again since the first try.
-    lost_rules = {
-        ("pcc_rules", rule_id)
-        for report in reports
-        for rule_id in report.pcc_rule_ids
-        if rule_id not in accepted.pcc_rules
-    }
-    for map_name, key in sorted((entries_touched(lost) | lost_rules) - in_flight):
-        if key not in getattr(accepted, map_name):
-            if Null(field=map_name, key=key) not in answer.nulls:
-                answer.nulls.add(field=map_name, key=key)
-            continue
-        if key not in getattr(answer, map_name):
-            getattr(answer, map_name)[key].CopyFrom(getattr(accepted, map_name)[key])
-        if key in getattr(lost, map_name):
-            repeat_nulls(getattr(lost, map_name)[key], getattr(answer, map_name)[key])
-    if lost.policy_ctrl_req_triggers:
-        answer.policy_ctrl_req_triggers[:] = accepted.policy_ctrl_req_triggers
-    if not answer.last_req_rule_data:
-        answer.last_req_rule_data.extend(lost.last_req_rule_data)
+    # A rule that it reports as gone may have been installed again since the first try.
+    for rule_id in sorted(held_before - accepted.pcc_rules.keys()):
+        lost.nulls.add(field="pcc_rules", key=rule_id)
+    if tx.queued(association.id) and lost.ByteSize():
+        # What the notification touches has to wait, and so has data that its rules may still use.
+        association.in_doubt.MergeFrom(lost)
+        in_flight |= {(null.field, null.key) for null in lost.nulls if null.field != "pcc_rules"}
+    restate(lost, accepted, answer, except_for=in_flight)
 
 
 def _is_first_try(

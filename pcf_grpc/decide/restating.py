@@ -1,0 +1,63 @@
+"""Saying again what an SMF may have missed, which does no harm if it did not miss it."""
+
+from collections.abc import Collection
+from typing import Any
+
+from pcf.v1.options_pb2 import Null
+from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
+from pcf_common.descriptors import rules_of
+from pcf_grpc.decide.bundles import rule_data
+from pcf_grpc.decide.compare import entries_touched
+
+
+def restate(
+    missed: SmPolicyDecision,
+    held: SmPolicyDecision,
+    change: SmPolicyDecision,
+    except_for: Collection[tuple[str, str]] = (),
+) -> None:
+    """Adds to `change` all that `missed` touched, as the SMF should hold it now."""
+    touched = entries_touched(missed)
+    for rule_id, rule in held.pcc_rules.items():
+        if ("pcc_rules", rule_id) in touched:
+            touched.update(rule_data(rule))
+    for map_name, key in sorted(touched.difference(except_for)):
+        if key not in getattr(held, map_name):
+            if Null(field=map_name, key=key) not in change.nulls:
+                change.nulls.add(field=map_name, key=key)
+            continue
+        entries = getattr(change, map_name)
+        if key not in entries:
+            entries[key].CopyFrom(getattr(held, map_name)[key])
+        if key in getattr(missed, map_name):
+            _repeat_losses(getattr(missed, map_name)[key], entries[key])
+    if missed.policy_ctrl_req_triggers:
+        change.policy_ctrl_req_triggers[:] = held.policy_ctrl_req_triggers
+    if not change.last_req_rule_data:
+        change.last_req_rule_data.extend(missed.last_req_rule_data)
+    for name in ("last_req_usage_data", "revalidation_time"):
+        if getattr(missed, name).ByteSize() and getattr(held, name).ByteSize():
+            getattr(change, name).CopyFrom(getattr(held, name))
+
+
+def doubt_rule(doubt: SmPolicyDecision, held: SmPolicyDecision, rule_id: str) -> None:
+    """For a rule of which the SMF may hold any earlier version, and so any member."""
+    rule = held.pcc_rules[rule_id]
+    for entry in (doubt.pcc_rules[rule_id], *(doubt.qos_decs[key] for key in rule.ref_qos_data)):
+        for member in entry.DESCRIPTOR.fields:
+            if member.type == member.TYPE_BOOL:
+                setattr(entry, member.name, False)
+            elif rules_of(member).nullable:
+                entry.nulls.add(field=member.name)
+
+
+def _repeat_losses(earlier: Any, entry: Any) -> None:
+    present = {member.name: value for member, value in entry.ListFields()}
+    for null in getattr(earlier, "nulls", ()):
+        if null.field not in present and null not in entry.nulls:
+            entry.nulls.append(null)
+    for member, value in earlier.ListFields():
+        if member.name not in present and value is False:
+            setattr(entry, member.name, False)
+        elif member.name in present and hasattr(value, "nulls"):
+            _repeat_losses(value, present[member.name])
