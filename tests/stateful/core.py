@@ -1,0 +1,90 @@
+"""The real services and store in this process, with the clock and the delivery left to a test."""
+
+import asyncio
+import math
+import tempfile
+from pathlib import Path
+
+from pcf.store.v1.record_pb2 import StoredRecord
+from pcf_common.causes import Cause
+from pcf_common.problems import Problem
+from pcf_common.settings.model import Settings, Timers
+from pcf_grpc.delivery.consumers import Consumers
+from pcf_grpc.neighbours.lookups import Lookups
+from pcf_grpc.neighbours.subscribers import SubscriberNeighbours
+from pcf_grpc.records.engine import Records
+from pcf_grpc.records.ids import ResourceIds
+from pcf_grpc.records.transaction import deliverable
+from pcf_grpc.rpc.operations import operations_of
+from pcf_grpc.server import RECORD_KINDS
+from pcf_grpc.services.policy_authorization import PolicyAuthorization
+from pcf_grpc.services.sm_policy_control import SmPolicyControl
+from pcf_grpc.store import Lease, open_store
+from sbi_adapter.codec import encode
+
+START = 1_900_000_000
+
+
+def as_json(message):
+    return encode(message, "http://pcf.test")
+
+
+class Core:
+    def __init__(self, policy):
+        self.now = START
+        self._policy = policy
+        self._directory = tempfile.TemporaryDirectory()
+        self._loop = asyncio.new_event_loop()
+        self._run = self._loop.run_until_complete
+        self._start()
+
+    def _start(self):
+        self._store = self._run(open_store(str(Path(self._directory.name, "pcf.db"))))
+        # No test answers during a delete, so its wait for usage may as well be short.
+        timers = Timers(final_usage=0.001)
+        self._records = Records(self._store, RECORD_KINDS, self._policy, timers, lambda: self.now)
+        ids = ResourceIds(self._store)
+        none = SubscriberNeighbours(Settings(), self._records, Lookups(Consumers()))
+        services = [
+            kind(self._records, ids, none) for kind in (SmPolicyControl, PolicyAuthorization)
+        ]
+        self._operations = {op.name: op for each in services for op in operations_of(each)}
+
+    def restart(self):
+        self._run(self._store.close())
+        self._start()
+
+    def close(self):
+        self._run(self._store.close())
+        self._loop.close()
+        self._directory.cleanup()
+
+    def call(self, name, response_type, **fields):
+        """Raises the Problem of a refusal."""
+        operation = self._operations[name]
+        request = operation.request_type(**fields).SerializeToString()
+        try:
+            return response_type.FromString(self._run(operation.call(request)))
+        except Problem as problem:
+            if problem.cause is Cause.SYSTEM_FAILURE:
+                raise problem.__cause__ from None
+            raise
+
+    def pass_time(self, seconds):
+        self.now += seconds
+        for key in self._run(self._store.claim_due(self.now, 1000)):
+            self._run(self._records.refresh(key))
+
+    def deliverable(self):
+        """(record key, Notification) for each that is ready and unanswered."""
+        return [
+            (row.key, outgoing.notification)
+            for row in self.rows()
+            for outgoing in deliverable(StoredRecord.FromString(row.data)).values()
+        ]
+
+    def answer(self, key, notification, answer):
+        self._run(self._records.answered(key, notification, answer, Lease(math.inf)))
+
+    def rows(self):
+        return self._run(self._store.scan("ue:", "", 1000))

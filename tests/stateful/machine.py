@@ -1,0 +1,187 @@
+"""Random AFs and a failing network around one PDU session.
+
+To cover a new feature, add what an AF may ask for to `requests.py`, or a `@rule` here.
+"""
+
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
+
+from pcf.v1 import notification_pb2 as delivery
+from pcf.v1 import policy_authorization_pb2 as n5
+from pcf.v1.af_events_pb2 import EventsSubscReqData
+from pcf.v1.app_session_pb2 import AppSessionContext, AppSessionContextUpdateDataPatch
+from pcf_common.problems import Problem
+from pcf_grpc.policy import parse_policy
+from sbi_adapter.codec import decode
+from tests.stateful import requests
+from tests.stateful.core import Core
+from tests.stateful.pdu_session import PduSession
+from tests.support import ROOT
+from tests.support.decisions import changed
+
+POLICY = parse_policy((ROOT / "pcf_grpc/policy/starter.yaml").read_text() + requests.AGREEMENTS)
+ANY = st.integers(0, 11)
+# Enough for the longest chain of removals, retries and reports that one state can need.
+MAX_ROUNDS = 100
+
+with_apps = precondition(lambda self: self.apps)
+with_updates = precondition(lambda self: self.smf.sends_updates)
+
+
+def pick(choices, index):
+    choices = sorted(choices)
+    return choices[index % len(choices)]
+
+
+class PolicyMachine(RuleBasedStateMachine):
+    def __init__(self, smf_type):
+        super().__init__()
+        self.core = Core(POLICY)
+        self.smf = smf_type()
+        self.session = PduSession(self.core, self.smf)
+        self.apps = {}
+        """The `ascReqData` of each app session as its AF sees it, until it is deleted."""
+        self.terminated = set()
+
+    # The AFs.
+
+    @initialize(request=requests.creates)
+    def start_with_a_call(self, request):
+        self.af_creates(request, deliver=True)
+
+    @precondition(lambda self: len(self.apps) < 4)
+    @rule(request=requests.creates, deliver=st.booleans())
+    def af_creates(self, request, deliver):
+        request = changed({}, request) | {"ueIpv4": self.session.ipv4}
+        context = decode({"ascReqData": request}, AppSessionContext)
+        if created := self._ask("CreateAppSession", context=context):
+            self.apps[created.app_session_id] = request
+        if deliver:
+            self.deliver_all()
+
+    @with_apps
+    @rule(index=ANY, patch=requests.media_patches, deliver=st.booleans())
+    def af_changes_media(self, index, patch, deliver):
+        self.af_patches(index, patch, deliver)
+
+    @with_apps
+    @rule(index=ANY, patch=requests.other_patches, deliver=st.booleans())
+    def af_patches(self, index, patch, deliver):
+        app_id = pick(self.apps, index)
+        body = decode({"ascReqData": patch}, AppSessionContextUpdateDataPatch, patch=True)
+        if self._ask("UpdateAppSession", app_session_id=app_id, patch=body):
+            self.apps[app_id] = changed(self.apps[app_id], patch)
+        if deliver:
+            self.deliver_all()
+
+    @with_apps
+    @rule(index=ANY, subscription=st.none() | requests.subscriptions)
+    def af_subscribes(self, index, subscription):
+        app_id = pick(self.apps, index)
+        if subscription is None:
+            self._ask("DeleteEventsSubscription", app_session_id=app_id)
+        else:
+            body = decode(subscription, EventsSubscReqData)
+            self._ask("PutEventsSubscription", app_session_id=app_id, ev_subsc=body)
+
+    @with_apps
+    @rule(index=ANY)
+    def af_deletes(self, index):
+        app_id = pick(self.apps, index)
+        self._ask("DeleteAppSession", app_session_id=app_id)
+        del self.apps[app_id]
+
+    def _ask(self, name, **fields):
+        """None if it is refused, which must leave the policy as it was."""
+        before = self.session.wanted()
+        try:
+            return self.core.call(name, getattr(n5, f"{name}Response"), **fields)
+        except Problem:
+            assert self.session.wanted() == before
+            return None
+
+    # The SMF.
+
+    @with_updates
+    @rule(news=requests.smf_news, lost=st.booleans())
+    def smf_reports_news(self, news, lost):
+        self.session.update(news, lost=lost)
+
+    @with_updates
+    @rule(index=ANY, kind=st.sampled_from(["lost", "unchanged", "allocated"]), lost=st.booleans())
+    def smf_reports_a_rule(self, index, kind, lost):
+        self.session.finish_update()
+        if rule_ids := [each.id for each in self.smf.rules]:
+            self.session.report_rule(pick(rule_ids, index), kind, lost)
+
+    @with_updates
+    @rule(index=ANY, volume=st.sampled_from([100, 600, 5000]), lost=st.booleans())
+    def smf_reports_usage(self, index, volume, lost):
+        self.session.finish_update()
+        if um_ids := self.smf.decision.get("umDecs"):
+            self.session.report_usage(pick(um_ids, index), volume, lost)
+
+    @precondition(lambda self: self.session.unanswered)
+    @rule()
+    def smf_retries(self):
+        self.session.finish_update()
+
+    # The network, the clock and the process.
+
+    @rule(fate=st.sampled_from(["answered", "answer lost", "answer late", "collides"]))
+    def notification_arrives(self, fate):
+        for key, notification in self.core.deliverable():
+            if notification.HasField("sm_policy_update"):
+                self.session.notify(key, notification, fate)
+                continue
+            if notification.HasField("app_session_termination"):
+                self.terminated.add(notification.resource_id)
+            accepted = delivery.NotificationAnswer(outcome=delivery.OUTCOME_ACCEPTED)
+            self.core.answer(key, notification, accepted)
+
+    @rule(seconds=st.sampled_from([1, 70, 400, 90_000]))
+    def time_passes(self, seconds):
+        self.core.pass_time(seconds)
+
+    @rule()
+    def pcf_restarts(self):
+        self.core.restart()
+        self.session.late_answer = None
+
+    # What must hold once all is quiet.
+
+    @rule()
+    def deliver_all(self):
+        for _ in range(MAX_ROUNDS):
+            self.session.finish_update()
+            if not self.core.deliverable():
+                break
+            self.notification_arrives("answered")
+        else:
+            raise AssertionError("the PCF and the SMF never stop talking")
+        self.smf.assert_holds(self.session.wanted())
+        self._assert_rules_match_requests()
+
+    def _assert_rules_match_requests(self):
+        """Unlike `wanted`, this does not take the PCF's word for anything."""
+        live = [request for id_, request in self.apps.items() if id_ not in self.terminated]
+        if not live:
+            assert len(self.smf.rules) <= self.smf.default_rules
+            for name in ("qosDecs", "traffContDecs", "chgDecs", "umDecs", "praInfos"):
+                assert len(self.smf.decision.get(name, {})) <= self.smf.default_rules
+            assert set(self.smf.decision["policyCtrlReqTriggers"]) == {"SE_AMBR_CH", "DEF_QOS_CH"}
+        if not self.session.has_failed:
+            asked = {flow for request in live for flow in requests.flows_in(request)}
+            assert requests.flows_held(self.smf.rules) == asked
+
+    def teardown(self):
+        try:
+            self.deliver_all()
+            while self.apps:
+                self.af_deletes(0)
+            self.deliver_all()
+            self.session.delete()
+            self.core.pass_time(1000)
+            assert not self.core.rows()
+        finally:
+            self.core.close()
