@@ -15,11 +15,11 @@ from tests.mbs.peers import (
     failure,
     media,
     new_ssm,
-    new_tmgi,
     service,
     ssm,
     tmgi,
 )
+from tests.support import wait_for
 
 POLICY = """
 version: 1
@@ -31,6 +31,13 @@ qos_profiles:
     default_rate: 3 Mbps
     priority_level: 25
     packet_delay_budget: 80 ms
+    packet_error_rate: 1E-4
+  trial:
+    5qi: 131
+    resource_type: gbr
+    default_rate: 1500 Kbps
+    priority_level: 25
+    packet_delay_budget: 70 ms
     packet_error_rate: 1E-4
 mbs_rules:
   - {match: {af_app_id: pirate}, then: {allow: false, reason: no licence}}
@@ -242,16 +249,17 @@ def test_filters_that_break_the_restrictions(pcf, description):
     assert response.invalid_params == ["/mbsServInfo/mbsMediaComps/1/mbsFlowDescs/0"]
 
 
-def test_a_new_policy_takes_effect_at_the_next_update(start_pcf):
-    pcf = start_pcf(policy=POLICY)
-    af = Af(pcf, None, service(component(1, qosRef="stadium")))
+def test_a_new_policy_takes_effect_at_the_next_update(operator):
+    pcf = operator
+    af = Af(pcf, None, service(component(1, qosRef="trial")))
     changed = MbSmf(pcf, af.session_id)
-    by_dnn = Af(pcf, {"tmgi": new_tmgi()}, service(media(1), media(2)), dnn="tv")
-    denied = MbSmf(pcf, by_dnn.session_id)
-    new_policy = POLICY.replace("dnn: closed", "dnn: tv").replace("80 ms", "50 ms")
-    pcf.configure(policy=new_policy.replace("default_rate: 3 Mbps", "default_rate: 4 Mbps"))
-    pcf.core.kill()
-    pcf.start()
+    denied = MbSmf(pcf, Af(pcf, None, service(media(1), media(2)), dnn="tv").session_id)
+    # Neither edit bears on another test.
+    new_policy = POLICY.replace("dnn: closed", "dnn: [closed, tv]").replace("70 ms", "50 ms")
+    pcf.configure(policy=new_policy.replace("1500 Kbps", "4 Mbps"))
+    policy_id = denied.location.rpartition("/")[2]
+    (line,) = wait_for(lambda: pcf.log_lines(level="warning", resource=policy_id), "the refresh")
+    assert "no longer authorized" in line["message"]
 
     assert changed.get() == changed.created
     assert pcf.http.patch(af.location, {}).body["contactPcfInd"] is True
