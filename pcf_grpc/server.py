@@ -21,6 +21,7 @@ from pcf_grpc.delivery.dispatcher import Dispatcher
 from pcf_grpc.mbs.directory import MbsDirectory
 from pcf_grpc.mbs.kind import MBS_SESSION
 from pcf_grpc.neighbours.lookups import Lookups
+from pcf_grpc.neighbours.mbs_sessions import MbsNeighbours
 from pcf_grpc.neighbours.subscribers import SubscriberNeighbours
 from pcf_grpc.policy import starter_policy
 from pcf_grpc.records.engine import Records
@@ -71,12 +72,13 @@ async def serve(settings: Settings, stop: asyncio.Event) -> None:
         lookups = Lookups(consumers)
         # Before any record is written, since what it holds and nothing wants is given up.
         neighbours = SubscriberNeighbours(settings, records, lookups)
+        mbs_neighbours = MbsNeighbours(settings, records, lookups)
         live_policy = LivePolicy(records, settings)
         await live_policy.start()
         on_exit.push_async_callback(live_policy.stop)
         ids = ResourceIds(store)
         dispatcher = Dispatcher(records, consumers)
-        mbs_directory = MbsDirectory(records, ids)
+        mbs_directory = MbsDirectory(records, ids, mbs_neighbours)
         services: list[Service] = [
             MbsPolicyControl(mbs_directory),
             MbsPolicyAuthorization(mbs_directory),

@@ -143,6 +143,7 @@ def _bind(session: Session, association: MbsAssociation) -> None:
     Of their service information, that which was given last holds.
     """
     service, own = association.service, association.context
+    session.note_limits(service)
     authorized = [
         resource.service
         for resource in session.resources(Names.of(own.mbs_session_id))

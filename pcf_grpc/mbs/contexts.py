@@ -30,6 +30,7 @@ def create_context(
     service.revision = session.next_revision()
     if request.HasField("supp_feat"):
         context.supp_feat = MbsFeature.negotiate(request.supp_feat)
+    session.note_limits(service)
     context.authorized.CopyFrom(derive(tx.policy, service, tx.now).decision)
     session.check_size()
     answer = describe_context(context)
@@ -54,6 +55,7 @@ def update_context(
         earlier.append(derive(tx.policy, service, tx.now).decision)
     if patch.HasField("mbs_serv_info"):
         _patch(service.info, patch.mbs_serv_info)
+    session.note_limits(service)
     decision = derive(tx.policy, service, tx.now).decision
     changed = any(decision != other for other in earlier)
     if changed or service.info.SerializeToString(deterministic=True) != before:

@@ -11,6 +11,7 @@ from pcf_common.bitrate import format_bit_rate
 from pcf_common.causes import Cause
 from pcf_grpc.mbs.flows import Flow, flow_for, invalid, session_filter
 from pcf_grpc.mbs.limits import check_limits, denied
+from pcf_grpc.mbs.subscribed import within
 from pcf_grpc.policy import Policy, Trace
 from pcf_grpc.policy.mbs import MbsFacts
 
@@ -38,6 +39,7 @@ def derive(
     )
     judged = [component for _, component in components] or [MbsMediaComp()]
     all_terms = [policy.mbs(MbsFacts(service, component, now), trace) for component in judged]
+    all_terms = [within(terms, service.limits) for terms in all_terms]
     denials = [terms.denial for terms in all_terms if terms.denial]
     if len(denials) == len(all_terms):
         raise denied(if_denied, denials[0])

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pcf.store.v1.mbs_pb2 import MbsAssociation, MbsContext, MbsService, MbsSession
 from pcf.v1.mbs_policy_authorization_pb2 import MbsAppSessionCtxt
 from pcf.v1.mbs_policy_control_pb2 import MbsPolicyCtxtData
+from pcf.v1.neighbour_mbs_pb2 import MbsSessPolCtrlData
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from pcf_grpc.decide.features import Feature
@@ -39,6 +40,12 @@ class Session:
 
     tx: Tx
     others: Sequence[MbsSession] = ()
+    # The UDR's; None if it could not be asked.
+    limits: MbsSessPolCtrlData | None = None
+
+    def note_limits(self, service: MbsService) -> None:
+        if self.limits is not None and self.limits != service.limits:
+            service.limits.CopyFrom(self.limits)
 
     def resources(self, names: Names) -> list[Resource]:
         """Those of the session that has these names."""

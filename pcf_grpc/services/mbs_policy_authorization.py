@@ -21,6 +21,7 @@ class MbsPolicyAuthorization:
                 context_id=context_id,
                 context=contexts.create_context(session, context_id, request.context),
             ),
+            request.context.mbs_serv_info.af_app_id,
         )
 
     async def get_mbs_app_session(
@@ -37,6 +38,7 @@ class MbsPolicyAuthorization:
             request.context_id,
             NO_CONTEXT,
             lambda session: contexts.update_context(session, request.context_id, request.patch),
+            request.patch.mbs_serv_info.af_app_id,
         )
         return api.UpdateMbsAppSessionResponse(context=context)
 

@@ -22,6 +22,10 @@ class MbsPolicyControl:
                 mbs_policy_id=policy_id,
                 mbs_policy=associations.create_association(session, policy_id, request.context),
             ),
+            request.context.mbs_serv_info.af_app_id,
+            # TS 29.537 5.2.2.2: only then may another PCF have what this request relies on.
+            may_redirect=request.context.HasField("area_sess_pol_id")
+            or not request.context.HasField("mbs_serv_info"),
         )
 
     async def get_mbs_policy(self, request: api.GetMbsPolicyRequest) -> api.GetMbsPolicyResponse:
@@ -40,6 +44,7 @@ class MbsPolicyControl:
             lambda session: associations.update_association(
                 session, request.mbs_policy_id, request.update, request.idempotency_key
             ),
+            request.update.mbs_serv_info.af_app_id,
         )
         return api.UpdateMbsPolicyResponse(mbs_policy=mbs_policy)
 

@@ -3,6 +3,8 @@
 from starlette.responses import Response
 
 from pcf.v1 import mbs_policy_control_pb2 as pb
+from pcf.v1.neighbour_mbs_pb2 import ServingPcf
+from pcf_common.problems import Problem
 from sbi_adapter import headers
 from sbi_adapter.api import Api
 from sbi_adapter.exchange import Exchange
@@ -14,7 +16,12 @@ API = Api("npcf-mbspolicycontrol", "v1")
 @API.route("POST", "/mbs-policies")
 async def create_mbs_policy(exchange: Exchange) -> Response:
     request = await exchange.read(pb.CreateMbsPolicyRequest)
-    created = await exchange.core.call(request, pb.CreateMbsPolicyResponse)
+    try:
+        created = await exchange.core.call(request, pb.CreateMbsPolicyResponse)
+    except Problem as problem:
+        if not isinstance(other := problem.extension, ServingPcf):
+            raise
+        return Response(None, 308, {"location": f"{other.api_root}{API.prefix}/mbs-policies"})
     location = f"{exchange.api_root}{API.prefix}/mbs-policies/{created.mbs_policy_id}"
     return json_response(exchange.encode(created.mbs_policy), 201, location)
 
