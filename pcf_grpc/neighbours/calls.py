@@ -7,6 +7,7 @@ from google.protobuf.message import DecodeError, Message
 
 from pcf.v1.neighbour_pb2 import NeighbourCall
 from pcf.v1.notification_pb2 import OUTCOME_ACCEPTED, Notification, NotificationAnswer
+from pcf_common.causes import Cause
 from pcf_common.limits import NEIGHBOUR_SCHEME
 from pcf_common.problems import Problem
 from pcf_grpc.rpc.validation import validate
@@ -22,11 +23,18 @@ class Reply(Generic[M]):
     # HTTP's; 0 if there was no answer.
     status: int
     cause: str
+    # The resource that the request made, and when the neighbour will forget it; 0 for never.
     location: str
+    expiry: float
+
+    def refusal(self, neighbour: str) -> Problem:
+        """For a request that must not go on without the response."""
+        detail = f"the PCF cannot decide without the {neighbour.upper()}, which has failed"
+        return Problem(Cause.TARGET_NF_NOT_REACHABLE, detail, private=self.detail)
 
 
 def call_to(neighbour: str, request: Message, resource_id: str = "") -> Notification:
-    """Given to `Transaction.notify`, it is durable, and its answer goes to the kind's `answered`."""
+    """Given to `Transaction.notify` it is durable, and is answered as any notification is."""
     call = NeighbourCall(
         request_type=request.DESCRIPTOR.full_name,
         request=request.SerializeToString(deterministic=True),
@@ -50,7 +58,8 @@ def reply_in(answer: NotificationAnswer, response_type: type[M]) -> Reply[M]:
             validate(response)
         except (DecodeError, Problem) as error:
             response, detail = None, f"its answer cannot be used: {error}"
-    return Reply(response, detail, result.status, result.cause, result.location)
+    expiry = result.expiry.ToMilliseconds() / 1000
+    return Reply(response, detail, result.status, result.cause, result.location, expiry)
 
 
 def _notification(neighbour: str, call: NeighbourCall, resource_id: str) -> Notification:

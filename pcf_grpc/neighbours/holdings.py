@@ -44,24 +44,24 @@ class Holder(Generic[R, M]):
     # As in the settings, such as "bsf".
     neighbour: str
     response_type: type[M]
-    # Runs at every commit. It must not change the record.
+    # Runs last in every transaction. It may keep notes in the record.
     wanted: Callable[[Transaction[R]], Iterable[Wanted]]
     # Takes the final reply to the request of that name, which may no longer be wanted.
     replied: Callable[[Transaction[R], str, Reply[M]], None] | None = None
 
-    def adopt(self, tx: Transaction[R], wanted: Wanted, location: str) -> None:
+    def adopt(self, tx: Transaction[R], wanted: Wanted, reply: Reply[M]) -> None:
         """Notes a request that was made as a look-up, before the transaction."""
         name = f"{self.name}/{wanted.name}"
         _release(tx, name)
-        _note(tx, name, self.neighbour, wanted).uri = location
+        _take(_note(tx, name, self.neighbour, wanted), reply, tx.now)
 
-    def holds(self, tx: Transaction[R], name: str) -> bool:
-        """Whether the request of that name has been made, or is under way."""
-        return f"{self.name}/{name}" in tx.stored.held
+    def held(self, tx: Transaction[R], name: str) -> Held | None:
+        """The request of that name, if it has been made or is under way."""
+        return tx.stored.held.get(f"{self.name}/{name}")
 
     def lost(self, tx: Transaction[R], name: str) -> None:
         """The neighbour has ended the resource. If it is still wanted, it is asked for later."""
-        if (held := tx.stored.held.get(f"{self.name}/{name}")) is not None:
+        if (held := self.held(tx, name)) is not None:
             held.uri = ""
             _pause(held, tx.now)
 
@@ -88,7 +88,11 @@ class Holdings:
         return min(filter(None, moments), default=None)
 
     def take_answer(
-        self, kind: RecordKind[R], tx: Transaction[R], call: Notification, answer: NotificationAnswer
+        self,
+        kind: RecordKind[R],
+        tx: Transaction[R],
+        call: Notification,
+        answer: NotificationAnswer,
     ) -> bool:
         """False if the notification was not one of ours."""
         if not call.resource_id.startswith(_RESOURCE):
@@ -97,21 +101,14 @@ class Holdings:
         held = tx.stored.held.get(name)
         if held is None or held.awaited != call.id:
             return True
-        result = answer.neighbour_result
-        held.awaited, held.uri = "", result.location
+        held.awaited, held.uri = "", answer.neighbour_result.location
         holder_name, _, own_name = name.partition("/")
         if (holder := self._holders.get(kind.name, {}).get(holder_name)) is None:
             return True
         reply = reply_in(answer, holder.response_type)
-        if reply.response is None:
-            if answer.outcome == OUTCOME_ACCEPTED:
-                log.warning("%s at the %s: %s", name, held.neighbour.upper(), reply.detail)
-            _pause(held, tx.now)
-        else:
-            held.refusals = 0
-            if result.HasField("expiry"):
-                lifetime = result.expiry.ToMilliseconds() / 1000 - tx.now
-                held.renew_at = tx.now + (max(0.9 * lifetime, 1) if lifetime > 0 else FIRST_PAUSE)
+        if reply.response is None and answer.outcome == OUTCOME_ACCEPTED:
+            log.warning("the %s was asked for %s: %s", held.neighbour, holder_name, reply.detail)
+        _take(held, reply, tx.now)
         if holder.replied is not None:
             holder.replied(tx, own_name, reply)
         return True
@@ -158,6 +155,17 @@ def _note(tx: Transaction[Any], name: str, neighbour: str, wanted: Wanted) -> He
     held.neighbour, held.request_type = neighbour, wanted.request.DESCRIPTOR.full_name
     held.digest = _digest(wanted)
     return held
+
+
+def _take(held: Held, reply: Reply[Any], now: float) -> None:
+    held.uri = reply.location
+    if reply.response is None:
+        _pause(held, now)
+        return
+    held.refusals = 0
+    if reply.expiry:
+        lifetime = reply.expiry - now
+        held.renew_at = now + (max(0.9 * lifetime, 1) if lifetime > 0 else FIRST_PAUSE)
 
 
 def _pause(held: Held, now: float) -> None:

@@ -1,0 +1,94 @@
+"""The neighbours that a subscriber's requests involve, as far as the settings name any."""
+
+from pcf.store.v1.neighbours_pb2 import UdrSessionData
+from pcf.v1.app_session_pb2 import AppSessionContextReqData
+from pcf.v1.sm_policy_control_pb2 import CreateSmPolicyRequest
+from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
+from pcf.v1.udr_pb2 import GetSponsorDataRequest, GetSponsorDataResponse
+from pcf_common.causes import Cause
+from pcf_common.problems import Problem
+from pcf_common.settings import Settings
+from pcf_grpc.decide.sponsoring import is_sponsored
+from pcf_grpc.neighbours.bindings import PDU_SESSION_BINDINGS
+from pcf_grpc.neighbours.lookups import Lookups
+from pcf_grpc.neighbours.remaining_usage import take_usage_data
+from pcf_grpc.neighbours.session_data import SessionData
+from pcf_grpc.neighbours.spending_limits import SpendingLimits, Subscribed
+from pcf_grpc.records.engine import Records
+from pcf_grpc.subscriber.context import Tx
+from pcf_grpc.subscriber.kind import SUBSCRIBER
+from pcf_grpc.subscriber.sm_sessions import create_association
+
+
+class SubscriberNeighbours:
+    def __init__(self, settings: Settings, records: Records, lookups: Lookups) -> None:
+        self._records = records
+        self._lookups = lookups
+        self.udr = settings.udr
+        self.checks_sponsors = settings.udr.enabled and settings.udr.sponsors
+        self._data = SessionData(settings.udr, lookups) if settings.udr.enabled else None
+        self.limits = SpendingLimits(settings.chf, lookups) if settings.chf.enabled else None
+        # This one first, since it can change what the SMF is to be told.
+        if self.limits:
+            records.holdings.add(SUBSCRIBER, self.limits.holder)
+        for holder in self._data.holders() if self._data else ():
+            records.holdings.add(SUBSCRIBER, holder)
+        if settings.bsf.enabled:
+            records.holdings.add(SUBSCRIBER, PDU_SESSION_BINDINGS)
+
+    async def create_association(
+        self, sm_policy_id: str, request: CreateSmPolicyRequest
+    ) -> SmPolicyDecision:
+        """Asks the UDR and then the CHF, and decides with what they say (TS 29.513 5.2.1)."""
+        supi, limits = request.context.supi, self.limits
+        key = SUBSCRIBER.key(supi)
+        session, data = await self._data.read(request.context) if self._data else (None, None)
+        subscribed: Subscribed | None = None
+        if (
+            limits
+            and limits.apply_to(session or UdrSessionData())
+            and not limits.are_followed(await self._records.read(SUBSCRIBER, key))
+        ):
+            subscribed = await limits.subscribe(supi)
+
+        def create(tx: Tx) -> SmPolicyDecision:
+            self._forget_former_neighbours(tx)
+            if limits and subscribed:
+                limits.check(subscribed)
+                limits.adopt(tx, subscribed)
+            if session is not None:
+                session.read_at = tx.now
+            if data is not None:
+                take_usage_data(tx, data, set())
+            return create_association(tx, sm_policy_id, request, session)
+
+        try:
+            return await self._records.transact(SUBSCRIBER, key, create)
+        except Problem:
+            if limits and subscribed and subscribed.reply.location:
+                # The record deletes a subscription that it does not want.
+                await self._records.transact(
+                    SUBSCRIBER, key, lambda tx: limits.adopt(tx, subscribed)
+                )
+            raise
+
+    def _forget_former_neighbours(self, tx: Tx) -> None:
+        if self._data is None and tx.record.profile.limits:
+            tx.record.profile.ClearField("limits")
+        if self.limits is None:
+            tx.record.ClearField("spending_limits")
+
+    async def check_sponsor(self, request: AppSessionContextReqData) -> None:
+        """TS 29.513 5.2.2.2.2.1. The operator's policy must allow the sponsor as well."""
+        if not (is_sponsored(request) and request.spon_id and request.asp_id):
+            return
+        asking = GetSponsorDataRequest(sponsor_id=request.spon_id)
+        reply = await self._lookups.ask("udr", asking, GetSponsorDataResponse, self.udr.timeout)
+        if reply.response is None:
+            if self.udr.on_failure == "refuse":
+                raise reply.refusal("udr")
+        elif request.asp_id not in reply.response.asp_ids:
+            raise Problem(
+                Cause.UNAUTHORIZED_SPONSORED_DATA_CONNECTIVITY,
+                f"the UDR does not let {request.spon_id!r} sponsor {request.asp_id!r}",
+            )

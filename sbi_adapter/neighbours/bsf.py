@@ -1,0 +1,75 @@
+"""Nbsf_Management (TS 29.521 4.2.2). A binding is never patched: Open5GS's BSF would not answer."""
+
+from contextlib import suppress
+from ipaddress import ip_address
+
+from pcf.v1 import bsf_pb2 as pb
+from pcf.v1 import neighbour_mbs_pb2 as mbs
+from sbi_adapter.codec import JsonObject, Malformed
+from sbi_adapter.neighbours.operations import Call, Declined, NeighbourApi
+from sbi_adapter.outbound.neighbour import Service
+from sbi_adapter.outbound.uri import Uri, origin_of
+
+BSF = Service("BSF", "nbsf-management", "v1")
+API = NeighbourApi("bsf", BSF)
+
+
+@API.operation(pb.RegisterPcfBindingRequest)
+async def register_pcf_binding(
+    call: Call, request: pb.RegisterPcfBindingRequest
+) -> pb.RegisterPcfBindingResponse:
+    binding = call.encode(request.binding) | _this_pcf(call)
+    call.made(await call.send("POST", "/pcfBindings", json=binding))
+    return pb.RegisterPcfBindingResponse()
+
+
+@API.operation(mbs.RegisterPcfMbsBindingRequest)
+async def register_pcf_mbs_binding(
+    call: Call, request: mbs.RegisterPcfMbsBindingRequest
+) -> mbs.RegisterPcfMbsBindingResponse:
+    own = _this_pcf(call)
+    answer = await call.send(
+        "POST", "/pcf-mbs-bindings", json=call.encode(request) | own, also=(403,)
+    )
+    if answer.status != 403:
+        call.made(answer)
+        return mbs.RegisterPcfMbsBindingResponse()
+    if answer.cause != "EXISTING_BINDING_INFO_FOUND":
+        raise Declined(answer)
+    scheme = Uri.parse(call.api_root).scheme
+    theirs = _api_roots(answer.json_object(), scheme)
+    if not theirs:
+        raise Malformed("names no PCF")
+    # A binding of our own is there if the answer to its registration was lost.
+    if set(theirs).intersection(_api_roots(own, scheme)):
+        return mbs.RegisterPcfMbsBindingResponse()
+    return mbs.RegisterPcfMbsBindingResponse(other_pcf=mbs.ServingPcf(api_root=theirs[0]))
+
+
+def _api_roots(binding: JsonObject, scheme: str) -> list[str]:
+    """A binding has no scheme, so ours is assumed. A name comes first: certificates hold names."""
+    points = binding.get("pcfIpEndPoints")
+    points = [each for each in points if type(each) is dict] if type(points) is list else []
+    places = [(binding.get("pcfFqdn"), points[0].get("port") if points else None)]
+    places += ((p.get("ipv4Address") or p.get("ipv6Address"), p.get("port")) for p in points)
+    roots = []
+    for host, port in places:
+        if type(host) is str and (port is None or type(port) is int):
+            with suppress(ValueError):
+                roots.append(Uri.parse(origin_of(scheme, host, port)).origin)
+    return roots
+
+
+def _this_pcf(call: Call) -> JsonObject:
+    """The members of a binding that say where to find us."""
+    root = Uri.parse(call.api_root)
+    end_point: JsonObject = {
+        "transport": "TCP",
+        "port": root.port or (443 if root.scheme == "https" else 80),
+    }
+    members: JsonObject = {"pcfId": call.instance_id, "pcfIpEndPoints": [end_point]}
+    try:
+        end_point[f"ipv{ip_address(root.host).version}Address"] = root.host
+    except ValueError:
+        members["pcfFqdn"] = root.host
+    return members

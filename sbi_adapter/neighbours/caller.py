@@ -1,0 +1,103 @@
+"""Performs one call of the core's, and says how it went."""
+
+import importlib
+import math
+import pkgutil
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from pcf.v1 import notification_pb2 as pb
+from pcf.v1.neighbour_pb2 import NeighbourCall
+from pcf_common.settings import Settings
+from pcf_common.settings.outbound import NeighbourSettings
+from sbi_adapter import neighbours as package
+from sbi_adapter.codec import Malformed
+from sbi_adapter.neighbours.operations import Call, Declined, NeighbourApi, Operation
+from sbi_adapter.nrf.identity import own_api_root
+from sbi_adapter.outbound.cache import Cache, Lifetime
+from sbi_adapter.outbound.neighbour import Neighbour
+from sbi_adapter.outbound.neighbours import Neighbours
+from sbi_adapter.transport.client import NoAnswer, Refused
+
+_LONGEST_DETAIL = 300
+# Kept back from the core's deadline, so that it hears why a try failed.
+_MARGIN_SECONDS = 0.05
+
+
+class _Target(NamedTuple):
+    operation: Operation
+    settings: NeighbourSettings
+    # None if the settings name none.
+    neighbour: Neighbour | None
+
+
+class Caller:
+    def __init__(self, settings: Settings, neighbours: Neighbours) -> None:
+        self._settings = settings
+        self._own_roots = Cache[str](16)
+        self._instance_id = neighbours.instance_id
+        self._targets: dict[str, _Target] = {}
+        for api in _apis():
+            section: NeighbourSettings = getattr(settings, api.neighbour)
+            neighbour = neighbours.get(api.service, section) if section.enabled else None
+            for operation in api.operations:
+                name = operation.request_type.DESCRIPTOR.full_name
+                self._targets[name] = _Target(operation, section, neighbour)
+
+    async def perform(self, notification: pb.Notification) -> pb.NotificationAnswer:
+        asked = notification.neighbour_call
+        target = self._targets.get(asked.request_type)
+        if target is None:
+            # During an upgrade the core may be the newer, and another adapter may know it.
+            return _answer(pb.OUTCOME_RETRY, f"this adapter does not know {asked.request_type}")
+        if target.neighbour is None:
+            return _answer(pb.OUTCOME_REJECTED, "the adapter's settings name no such neighbour")
+        latest = notification.deadline.ToNanoseconds() / 1e9 - _MARGIN_SECONDS
+        if latest <= time.time():
+            return _answer(pb.OUTCOME_RETRY, "its deadline had passed")
+        deadline = min(latest, time.time() + target.settings.timeout)
+        toward = target.settings.api_root
+        api_root = await self._own_roots.get(toward, lambda: self._own_root(toward))
+        call = Call(target.neighbour, target.settings, api_root, self._instance_id, deadline)
+        answer = await _try(call, target.operation, asked)
+        answer.neighbour_result.CopyFrom(call.result)
+        return answer
+
+    async def _own_root(self, toward: str | None) -> tuple[str, Lifetime]:
+        return str(await own_api_root(self._settings, toward)), Lifetime(60, math.inf)
+
+
+async def _try(call: Call, operation: Operation, asked: NeighbourCall) -> pb.NotificationAnswer:
+    try:
+        if asked.delete_uri:
+            await call.send("DELETE", asked.delete_uri, also=(404,))
+        else:
+            request = operation.request_type.FromString(asked.request)
+            call.result.response = (await operation.perform(call, request)).SerializeToString()
+    except Declined as error:
+        status = error.answer.status
+        if status in (408, 429) or (status >= 500 and status != 501):
+            return _answer(pb.OUTCOME_RETRY, str(error), int(error.answer.retry_after))
+        return _answer(pb.OUTCOME_REJECTED, str(error))
+    except Malformed as error:
+        return _answer(
+            pb.OUTCOME_REJECTED, f"its answer cannot be used: {error.as_problem().detail}"
+        )
+    except (Refused, ValueError) as error:
+        return _answer(pb.OUTCOME_REJECTED, str(error))
+    except NoAnswer as error:
+        return _answer(pb.OUTCOME_RETRY, str(error))
+    return _answer(pb.OUTCOME_ACCEPTED, f"HTTP {call.result.status}")
+
+
+def _answer(outcome: pb.Outcome.ValueType, detail: str, wait: int = 0) -> pb.NotificationAnswer:
+    return pb.NotificationAnswer(outcome=outcome, detail=detail[:_LONGEST_DETAIL], retry_after=wait)
+
+
+def _apis() -> Iterator[NeighbourApi]:
+    for found in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
+        if isinstance(
+            api := getattr(importlib.import_module(found.name), "API", None), NeighbourApi
+        ):
+            yield api

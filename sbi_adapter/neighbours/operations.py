@@ -1,0 +1,92 @@
+"""How a module declares the operations of a neighbour's API."""
+
+import time
+from collections.abc import Awaitable, Callable, Container
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
+
+from google.protobuf.message import Message
+
+from pcf.v1.neighbour_pb2 import NeighbourResult
+from pcf_common.settings.outbound import NeighbourSettings
+from sbi_adapter.codec import JsonObject, decode, encode, parse_json
+from sbi_adapter.outbound.neighbour import Neighbour, Service
+from sbi_adapter.transport.client import Answer
+
+M = TypeVar("M", bound=Message)
+
+
+class Declined(Exception):
+    """The neighbour answered with a status that the operation does not take."""
+
+    def __init__(self, answer: Answer) -> None:
+        super().__init__(answer.summary)
+        self.answer = answer
+
+
+@dataclass
+class Call:
+    """One try of an operation. Whatever it raises becomes the outcome that the core is told."""
+
+    neighbour: Neighbour
+    settings: NeighbourSettings
+    # This PCF's.
+    api_root: str
+    instance_id: str
+    # In seconds since the epoch.
+    deadline: float
+    result: NeighbourResult = field(default_factory=NeighbourResult)
+
+    async def send(
+        self, method: str, target: str, *, also: Container[int] = (), **options: Any
+    ) -> Answer:
+        """As `Neighbour.request`, but raises Declined unless the status is 2xx or in `also`."""
+        seconds = self.deadline - time.time()
+        answer = await self.neighbour.request(method, target, seconds=seconds, **options)
+        self.result.status, self.result.cause = answer.status, (answer.cause or "")[:128]
+        if not 200 <= answer.status < 300 and answer.status not in also:
+            raise Declined(answer)
+        return answer
+
+    def made(self, answer: Answer) -> None:
+        """Tells the core of the resource that a request made, so that it can be deleted."""
+        self.result.location = answer.location or ""
+        self.result.MergeFrom(
+            decode({"expiry": answer.json_object().get("expiry")}, NeighbourResult)
+        )
+
+    def uri_of(self, service: Service, path: str) -> str:
+        """One of the neighbour's resources; only its path, if the neighbour is discovered."""
+        version = self.settings.api_version or service.version
+        return f"{self.settings.api_root or ''}/{service.name}/{version}{path}"
+
+    def encode(self, message: Message) -> JsonObject:
+        return encode(message, self.api_root)
+
+
+def body_of(answer: Answer, message_type: type[M]) -> M:
+    """Raises Malformed."""
+    return decode(parse_json(answer.body), message_type)
+
+
+Perform = Callable[[Call, M], Awaitable[Message]]
+
+
+class Operation(NamedTuple):
+    request_type: type[Message]
+    perform: Perform[Any]
+
+
+@dataclass(frozen=True)
+class NeighbourApi:
+    # The section of the settings that says where it is, such as "udr".
+    neighbour: str
+    service: Service
+    operations: list[Operation] = field(default_factory=list)
+
+    def operation(self, request_type: type[M]) -> Callable[[Perform[M]], Perform[M]]:
+        def register(perform: Perform[M]) -> Perform[M]:
+            self.operations.append(Operation(request_type, perform))
+            return perform
+
+        return register
