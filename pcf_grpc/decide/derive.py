@@ -46,7 +46,6 @@ def derive(
     association: SmAssociation,
     now: float,
     trace: Trace | None = None,
-    asking: str = "",
 ) -> Draft:
     facts = SessionFacts(subscriber, association.context, now, association.policy_state)
     terms = policy.session(facts, trace)
@@ -57,7 +56,6 @@ def derive(
         profile=SMF_PROFILES[terms.smf_profile or association.smf_profile],
         terms=terms,
         trace=trace,
-        asking=asking,
     )
     draft.depends_on(terms)
     apply_subscribed(draft)

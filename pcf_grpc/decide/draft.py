@@ -78,8 +78,6 @@ class Draft:
     terms: SessionTerms
     # Set when someone asks why; None on the request path.
     trace: Trace | None = None
-    # The app session whose request is being judged, if any.
-    asking: str = ""
 
     # All of the decision but its PCC rules, their data and the triggers.
     decision: SmPolicyDecision = field(default_factory=SmPolicyDecision)
