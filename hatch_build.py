@@ -1,5 +1,6 @@
 """Generates the `pcf` package from `proto/`: when a wheel is built, or when run as a script."""
 
+import filecmp
 import os
 import shutil
 import sys
@@ -37,8 +38,19 @@ def generate() -> None:
         for directory in (package, *(path for path in package.rglob("*") if path.is_dir())):
             (directory / "__init__.py").touch()
         (package / "py.typed").touch()
-        shutil.rmtree(ROOT / "pcf", ignore_errors=True)
-        shutil.copytree(package, ROOT / "pcf")
+        _mirror(package, ROOT / "pcf")
+
+
+def _mirror(source: Path, target: Path) -> None:
+    """Touches only what differs, as a PCF may be starting from the target."""
+    wanted = {path.relative_to(source) for path in source.rglob("*") if path.is_file()}
+    for name in wanted:
+        (target / name).parent.mkdir(parents=True, exist_ok=True)
+        if not (target / name).exists() or not filecmp.cmp(source / name, target / name, False):
+            shutil.copyfile(source / name, target / name)
+    for path in target.rglob("*.py*"):
+        if path.suffix != ".pyc" and path.relative_to(target) not in wanted:
+            path.unlink()
 
 
 class GenerateProtos(BuildHookInterface):  # type: ignore[type-arg]
