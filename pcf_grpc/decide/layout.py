@@ -112,6 +112,9 @@ def _leave_out_failures(association: SmAssociation, wanted: Wanted) -> None:
             copy_rule(slot.previous, rule_id, decision)
         elif rule_id in accepted.pcc_rules and not slot.inactive:
             copy_rule(accepted, rule_id, decision)
+            kept = decision.pcc_rules[rule_id]
+            # Its usage monitoring may have been removed while the failure was being reported.
+            kept.ref_um_data[:] = [um_id for um_id in kept.ref_um_data if um_id in decision.um_decs]
         else:
             del decision.pcc_rules[rule_id]
     if failed:

@@ -31,6 +31,15 @@ def restate(
             entries[key].CopyFrom(getattr(held, map_name)[key])
         if key in getattr(missed, map_name):
             _repeat_losses(getattr(missed, map_name)[key], entries[key])
+        if Null(field=map_name, key=key) in missed.nulls and hasattr(entries[key], "nulls"):
+            # It was made anew, but on top of the old one if the removal was missed.
+            _repeat_losses(_lose_all(type(entries[key])()), entries[key])
+    _restate_requests(missed, held, change)
+
+
+def _restate_requests(
+    missed: SmPolicyDecision, held: SmPolicyDecision, change: SmPolicyDecision
+) -> None:
     if missed.policy_ctrl_req_triggers:
         change.policy_ctrl_req_triggers[:] = held.policy_ctrl_req_triggers
     if not change.last_req_rule_data:
@@ -42,13 +51,18 @@ def restate(
 
 def doubt_rule(doubt: SmPolicyDecision, held: SmPolicyDecision, rule_id: str) -> None:
     """For a rule of which the SMF may hold any earlier version, and so any member."""
-    rule = held.pcc_rules[rule_id]
-    for entry in (doubt.pcc_rules[rule_id], *(doubt.qos_decs[key] for key in rule.ref_qos_data)):
-        for member in entry.DESCRIPTOR.fields:
-            if member.type == member.TYPE_BOOL:
-                setattr(entry, member.name, False)
-            elif rules_of(member).nullable:
-                entry.nulls.add(field=member.name)
+    _lose_all(doubt.pcc_rules[rule_id])
+    for key in held.pcc_rules[rule_id].ref_qos_data:
+        _lose_all(doubt.qos_decs[key])
+
+
+def _lose_all(entry: Any) -> Any:
+    for member in entry.DESCRIPTOR.fields:
+        if member.type == member.TYPE_BOOL:
+            setattr(entry, member.name, False)
+        elif rules_of(member).nullable:
+            entry.nulls.add(field=member.name)
+    return entry
 
 
 def _repeat_losses(earlier: Any, entry: Any) -> None:

@@ -47,6 +47,10 @@ class StandardSmf:
 
     def apply(self, change, *, complete=True):
         """`complete` is false if it may have missed an earlier change."""
+        kept = self._still_used_after_an_undo(change)
+        if kept:
+            others = {key: each for key, each in change["umDecs"].items() if key not in kept}
+            change = change | {"umDecs": others}
         if complete:
             assert not (faults := faults_of_change(self.decision, change)), (faults, change)
         self.check(change)
@@ -56,7 +60,15 @@ class StandardSmf:
             if not held or Rule.of(before, key) != Rule.of(self.decision, key):
                 self._before[key] = before
         self._retained = {each for each in self._retained if each[1] not in change.get(each[0], {})}
+        self._retained |= {("umDecs", key) for key in kept}
         self._drop_retained()
+
+    def _still_used_after_an_undo(self, change):
+        """The PCF may remove usage monitoring before it hears that a rule has it back."""
+        removed = {key for key, each in change.get("umDecs", {}).items() if each is None}
+        rules = changed(self.decision, change).get("pccRules", {})
+        undone = [rule for key, rule in rules.items() if key not in self._before]
+        return {key for rule in undone for key in rule.get("refUmData", []) if key in removed}
 
     def _drop_retained(self):
         rules = self.decision.get("pccRules", {}).values()

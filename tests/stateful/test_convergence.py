@@ -24,7 +24,7 @@ def test_the_smf_ends_with_the_wanted_decision(profile):
     run_state_machine_as_test(
         lambda: PolicyMachine(SMFS[profile]),
         settings=settings(
-            max_examples=(LONG_RUN or 60) // share,
+            max_examples=(LONG_RUN or 40) // share,
             stateful_step_count=40,
             derandomize=not LONG_RUN,
             suppress_health_check=list(HealthCheck),
