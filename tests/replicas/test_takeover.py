@@ -10,6 +10,8 @@ from tests.replicas.cluster import ROUNDS, Balancer
 from tests.support import RTP_PORT, Af, Answer, Consumer, Smf, components, media, wait_for
 from tests.support.postgres import PASSWORD, full_disk, sql, suspended
 
+long_form = pytest.mark.skipif(ROUNDS == 1, reason="runs with PCF_FAULT_ROUNDS above 1")
+
 
 def call_in_delivery(replica, answer):
     """A call whose rules this replica has sent, and got this answer to."""
@@ -43,6 +45,17 @@ def test_a_grpc_consumer_gets_what_another_replica_committed(cluster):
         consumer.wait_for("sm_policy_update", 2)
 
 
+def test_a_grpc_consumer_that_subscribes_nowhere_is_given_up(cluster, start_pcf):
+    impatient = start_pcf(
+        database=cluster.url, adapter=False, timers={"notification_lifetime": 0.5}
+    )
+    smf = Smf(cluster.replicas[0], notificationUri="grpc://nobody").open()
+    Af(smf).open()
+    wait_for(lambda: smf.get().status == 404)
+    assert "no stream has subscribed as 'nobody'" in impatient.core.log
+    impatient.stop()
+
+
 @pytest.mark.parametrize("ending", ["stop", "kill_adapter"])
 def test_a_notification_is_handed_over_without_waiting_for_the_lease(cluster, ending):
     first, second = cluster.replicas
@@ -59,7 +72,7 @@ def test_a_notification_is_handed_over_without_waiting_for_the_lease(cluster, en
     print(f"takeover after {ending}: {time.monotonic() - since:.2f} s")
 
 
-@pytest.mark.skipif(ROUNDS == 1, reason="a measurement, for the long form")
+@long_form
 @pytest.mark.parametrize("round_", range(ROUNDS))
 def test_a_killed_replica_is_taken_over(cluster, round_):
     first, _ = cluster.replicas
@@ -71,6 +84,16 @@ def test_a_killed_replica_is_taken_over(cluster, round_):
     first.adapter.kill()
     smf.wait_for_rules(2)
     print(f"takeover after kill: {time.monotonic() - since:.2f} s")
+
+
+@long_form
+def test_a_core_hands_over_what_its_frozen_adapter_holds(cluster):
+    first, _ = cluster.replicas
+    smf, _ = call_in_delivery(first, unanswered())
+    with suspended(first.adapter.pid):
+        since = time.monotonic()
+        smf.wait_for_rules(2)
+    print(f"takeover after freeze_adapter: {time.monotonic() - since:.2f} s")
 
 
 def test_a_replica_frozen_past_its_lease_sends_nothing_stale(cluster):
@@ -90,8 +113,8 @@ def test_a_replica_frozen_past_its_lease_sends_nothing_stale(cluster):
             seen = [len(smf.notifications) for smf, _ in (waiting, on_its_way)]
 
     # By the time that it has delivered something new, it has been through all that was old.
-    wait_for(first.is_ready)
-    fresh = Smf(first).open()
+    fresh = Smf(first)
+    wait_for(lambda: fresh.create().status == 201)
     Af(fresh).open()
     fresh.sync()
     assert [len(smf.notifications) for smf, _ in (waiting, on_its_way)] == seen
@@ -109,7 +132,8 @@ def test_without_the_database_requests_get_503_and_readiness_fails(cluster):
                 assert "retry-after" in refused.headers
             wait_for(lambda: not first.is_ready() and not second.is_ready())
         wait_for(lambda: first.is_ready() and second.is_ready())
-        wait_for(lambda: Smf(second).create().status == smf.get().status + 1 == 201)
+        wait_for(lambda: Smf(second).create().status == 201)
+        wait_for(lambda: smf.get().status == 200)
     assert PASSWORD not in first.log + second.log
 
 

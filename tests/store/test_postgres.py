@@ -1,6 +1,7 @@
 """What only PostgreSQL does: several stores at once, and a server that fails."""
 
 import asyncio
+import socket
 from itertools import chain
 
 import pytest
@@ -162,6 +163,13 @@ async def test_a_full_disk_fails_the_check_until_there_is_room(stores, url):
         assert await store.load("ue:1")
     await eventually(lambda: succeeds(store.check()))
     await eventually(lambda: store.commit(create("ue:2")))
+
+
+async def test_a_host_that_is_silent_or_refuses_is_passed_over(url, new_address):
+    with socket.create_server(silent := new_address()):
+        connection = Connection(url.replace("@", f"@{silent},{new_address()},"))
+        assert await eventually(lambda: connection.fetch("SELECT 1"))
+        connection.close()
 
 
 async def test_commits_are_durable_whatever_the_default(url):

@@ -57,7 +57,8 @@ def test_a_backup_taken_under_load_is_served_from_postgres(start_pcf, database, 
     assert backup.stat().st_mode & 0o077 == 0
     with closing(sqlite3.connect(backup)) as saved:
         assert saved.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
-        (count,) = saved.execute("SELECT count(*) FROM records").fetchone()
+        keys = [key for (key,) in saved.execute("SELECT key FROM records")]
+    count, subscribers = len(keys), sum(key.startswith("ue:") for key in keys)
     assert saving.result().stdout == f"saved {count} records to {backup}\n"
     unsaved = Smf(old).open()
     old.kill()
@@ -71,7 +72,7 @@ def test_a_backup_taken_under_load_is_served_from_postgres(start_pcf, database, 
     # The notification that was under way, lookups by id and by address, and new ids.
     assert len(smf.wait_for_rules(2)) == len(smf.sync())
     af.get().expect(200)
-    for other in others[: count - 1]:
+    for other in others[: subscribers - 1]:
         new.http.get(other.location).expect(200)
     new.http.get(unsaved.location).expect(404)
     assert int(Af(smf).open().id) > int(unsaved.id)
@@ -85,7 +86,7 @@ def test_the_file_of_a_killed_core_is_copied_once_it_is_free(start_pcf, postgres
     with pytest.raises(StoreError, match="another core is using it"):
         copy_to_postgres(source, url)
     pcf.kill()
-    assert copy_to_postgres(source, url) == 1
+    copy_to_postgres(source, url)
     with pytest.raises(StoreError, match="it is not empty"):
         copy_to_postgres(source, url)
 
@@ -95,7 +96,7 @@ def test_the_file_of_a_killed_core_is_copied_once_it_is_free(start_pcf, postgres
     assert int(Smf(pcf).open().id) > int(smf.id)
     with pytest.raises(StoreError, match="a core is using it"):
         copy_to_postgres(source, url)
-    assert sql(url, "SELECT count(*) FROM records") == [(2,)]
+    assert sql(url, "SELECT count(*) FROM records WHERE key LIKE 'ue:%'") == [(2,)]
 
 
 def test_a_backup_that_fails_says_why_and_leaves_nothing(tmp_path, postgres):

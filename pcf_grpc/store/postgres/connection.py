@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -109,25 +109,37 @@ class Connection:
 
 
 async def _connect(url: str, settings: dict[str, str]) -> "asyncpg.Connection[Any]":
+    """Gives each host its share of the time: asyncpg would spend all of it on a silent one."""
+    authority = urlsplit(url).netloc
+    user, at, listed = authority.rpartition("@")
+    urls = [url.replace(authority, user + at + host, 1) for host in listed.split(",")]
+    for other in urls[:-1]:
+        with suppress(*_FAILURES, StoreError):
+            async with asyncio.timeout(TIME_LIMIT / len(urls)):
+                return await _connect_to_one(other, settings)
     async with asyncio.timeout(TIME_LIMIT):
-        try:
-            # A standby would answer from the past.
-            connection = await asyncpg.connect(
-                url, server_settings=settings, target_session_attrs=SessionAttribute.read_write
-            )
-        except OSError:
-            # Among them a refused certificate, which is a ValueError as well.
-            raise
-        except ValueError:
-            # Its message may quote any part of the URL.
-            raise StoreError("an option in the URL, or a PG variable, is not valid") from None
-        except asyncpg.exceptions.TargetServerAttributeNotMatched:
-            raise StoreError("no server in the URL accepts writes") from None
-        try:
-            await connection.execute(_BE_DURABLE)
-        except BaseException:
-            connection.terminate()
-            raise
+        return await _connect_to_one(urls[-1], settings)
+
+
+async def _connect_to_one(url: str, settings: dict[str, str]) -> "asyncpg.Connection[Any]":
+    try:
+        # A standby would answer from the past.
+        connection = await asyncpg.connect(
+            url, server_settings=settings, target_session_attrs=SessionAttribute.read_write
+        )
+    except OSError:
+        # Among them a refused certificate, which is a ValueError as well.
+        raise
+    except ValueError:
+        # Its message may quote any part of the URL.
+        raise StoreError("an option in the URL, or a PG variable, is not valid") from None
+    except asyncpg.exceptions.TargetServerAttributeNotMatched:
+        raise StoreError("the server does not accept writes") from None
+    try:
+        await connection.execute(_BE_DURABLE)
+    except BaseException:
+        connection.terminate()
+        raise
     return connection
 
 
