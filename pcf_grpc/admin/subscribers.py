@@ -15,6 +15,7 @@ from pcf_grpc.policy.errors import quote, suggest
 from pcf_grpc.policy.identifiers import parse_supi
 from pcf_grpc.policy.subscriber_list import check_subscription
 from pcf_grpc.policy.usage import balance, reset_usage, top_up
+from pcf_grpc.policy.usage_limits import quota_of
 from pcf_grpc.records.engine import Records
 from pcf_grpc.subscriber.context import Tx
 from pcf_grpc.subscriber.kind import SUBSCRIBER
@@ -37,7 +38,11 @@ class Subscribers:
         return _status(await self._change(supi, lambda tx: _update(tx, request)), supi)
 
     async def delete(self, text: str) -> None:
-        await self._change(_supi(text, "supi"), lambda tx: tx.record.ClearField("profile"))
+        def forget(tx: Tx) -> None:
+            for field in ("subscription", "usage", "policy_counters"):
+                tx.record.profile.ClearField(field)
+
+        await self._change(_supi(text, "supi"), forget)
 
     async def store_all(
         self, request: api.ImportSubscribersRequest
@@ -143,7 +148,7 @@ def _status(tx: Tx, supi: str) -> api.SubscriberStatus:
     for name, allowance in tx.policy.allowances.items():
         left = balance(profile, allowance, tx.now)
         shown = status.allowances.add(name=name, spent=left.spent, **left._asdict())
-        if (reset := allowance.period(tx.now)[1]) != math.inf:
+        if (reset := quota_of(profile, allowance, tx.now).end) != math.inf:
             shown.reset_time.FromSeconds(int(reset))
     return status
 
