@@ -180,12 +180,16 @@ class _GoSmf(StandardSmf):
     names_failed_rules = False
     default_rules = 1
 
+    def apply(self, change, *, complete=True):
+        super().apply(change, complete=complete)
+        for name in ("sessRules", "pccRules", "qosDecs", "traffContDecs"):
+            stated = changed({}, change.get(name, {}))
+            if complete:
+                assert stated.items() <= self.decision.get(name, {}).items(), "is not whole"
+            self.decision = self.decision | {name: self.decision.get(name, {}) | stated}
+
     def check(self, change):
         super().check(change)
-        merged = changed(self.decision, change)
-        for name in ("sessRules", "pccRules", "qosDecs", "traffContDecs"):
-            for key, entry in change.get(name, {}).items():
-                assert entry is None or changed({}, entry) == merged[name][key], "is not whole"
         for key in stated_rules(change):
             assert Rule.of(change, key).flows[0][1].startswith("permit out ")
         for rate in re.findall(r"'([^']*bps)'", str(change)):
