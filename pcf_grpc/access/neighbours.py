@@ -1,0 +1,133 @@
+"""What an AMF's associations hold at neighbours: the UDR's data, and the UE's answers."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from pcf.store.v1.access_pb2 import AmfAssociation
+from pcf.v1 import amf_neighbours_pb2 as pb
+from pcf.v1.amf_policy_pb2 import POLICY_ASSOCIATION_RELEASE_CAUSE_UE_SUBSCRIPTION
+from pcf.v1.udr_pb2 import SubscribeToPolicyDataRequest, SubscribeToPolicyDataResponse
+from pcf_common.causes import Cause
+from pcf_common.problems import Problem
+from pcf_common.settings.neighbours import Udr
+from pcf_grpc.access.delivery import CALLBACK_ROOT, context_of
+from pcf_grpc.access.endings import kind_of, terminate
+from pcf_grpc.access.reconcile import reconcile_all
+from pcf_grpc.neighbours.calls import Reply
+from pcf_grpc.neighbours.holdings import Holder, Wanted
+from pcf_grpc.neighbours.lookups import Lookups
+from pcf_grpc.policy.access_facts import request_of
+from pcf_grpc.records.engine import Records
+from pcf_grpc.subscriber.context import Tx
+from pcf_grpc.subscriber.kind import SUBSCRIBER
+
+_DATA = {"am": "am-data", "ue": "ue-policy-set"}
+_UNKNOWN = "the UDR has no access and mobility policy data for this subscriber"
+# A subscription that took longer than this to make may have missed a change.
+_PROMPT_SECONDS = 2.0
+_LAST_VERSION = 2**32 - 2**16
+
+
+class AccessNeighbours:
+    def __init__(self, udr: Udr, records: Records, lookups: Lookups) -> None:
+        self._udr = udr
+        self._lookups = lookups
+        self.follows_udr = udr.enabled and udr.subscribe
+
+        def hold(name: str, neighbour: str, response: Any, wanted: Any, replied: Any) -> None:
+            holder: Holder[Any, Any] = Holder(
+                name=name,
+                neighbour=neighbour,
+                response_type=response,
+                wanted=wanted,
+                replied=replied,
+            )
+            records.holdings.add(SUBSCRIBER, holder)
+
+        if udr.enabled:
+            hold("access-data", "udr", pb.GetAccessDataResponse, _reads, self._take_data)
+        if self.follows_udr:
+            response = SubscribeToPolicyDataResponse
+            hold("access-data-changes", "udr", response, _data_subscriptions, _data_subscribed)
+        hold("ue-messages", "amf", pb.SubscribeToUeMessagesResponse, _n1_wanted, _n1_subscribed)
+
+    async def read_data(self, association: AmfAssociation) -> None:
+        """Raises a Problem if the settings do not let the association open as things are."""
+        if not self._udr.enabled:
+            return
+        request = _data_request(association)
+        reply = await self._lookups.ask("udr", request, pb.GetAccessDataResponse, self._udr.timeout)
+        if reply.response is None:
+            if self._udr.on_failure == "refuse":
+                raise reply.refusal("udr")
+            read_again(association)
+        elif not self._store(association, reply.response):
+            raise Problem(Cause.USER_UNKNOWN, _UNKNOWN, private=request.supi)
+
+    def _take_data(self, tx: Tx, name: str, reply: Reply[pb.GetAccessDataResponse]) -> None:
+        """After a failure the association keeps the data that it has."""
+        association = tx.record.registration.associations.get(name)
+        if association is None or association.expires_at or reply.response is None:
+            return
+        if not self._store(association, reply.response):
+            terminate(tx, association, POLICY_ASSOCIATION_RELEASE_CAUSE_UE_SUBSCRIPTION, _UNKNOWN)
+        reconcile_all(tx)
+
+    def _store(self, association: AmfAssociation, response: pb.GetAccessDataResponse) -> bool:
+        """Whether the association may exist. A subscriber need not have UE policy data."""
+        if response.HasField("data"):
+            association.udr.CopyFrom(response.data)
+            return True
+        association.ClearField("udr")
+        return association.HasField("ue") or self._udr.on_unknown != "refuse"
+
+
+def read_again(association: AmfAssociation) -> None:
+    association.udr_version = association.udr_version % _LAST_VERSION + 1
+
+
+def _data_request(association: AmfAssociation) -> pb.GetAccessDataRequest:
+    supi = request_of(association).supi
+    return pb.GetAccessDataRequest(supi=supi, data=_DATA[kind_of(association)])
+
+
+def _reads(tx: Tx) -> Iterator[Wanted]:
+    for association in tx.record.registration.associations.values():
+        if association.udr_version:
+            yield Wanted(association.id, _data_request(association), association.udr_version)
+
+
+def _data_subscriptions(tx: Tx) -> Iterator[Wanted]:
+    for association in tx.record.registration.associations.values():
+        request = SubscribeToPolicyDataRequest(
+            supi=tx.record.supi,
+            data=_DATA[kind_of(association)],
+            notification_uri=f"{CALLBACK_ROOT}/policy-data/{association.id}",
+        )
+        yield Wanted(association.id, request)
+
+
+def _data_subscribed(tx: Tx, name: str, reply: Reply[Any]) -> None:
+    association = tx.record.registration.associations.get(name)
+    if association and reply.response and tx.now - association.created_at > _PROMPT_SECONDS:
+        read_again(association)
+
+
+def _n1_wanted(tx: Tx) -> list[Wanted]:
+    registration = tx.record.registration
+    if not registration.delivery.subscribing:
+        return []
+    path = registration.delivery.path
+    association = registration.associations.get(path.partition("/")[0])
+    if association is None:
+        return []
+    request = pb.SubscribeToUeMessagesRequest(
+        ue=context_of(association), callback_uri=f"{CALLBACK_ROOT}/ue-messages/{association.id}"
+    )
+    return [Wanted(path, request)]
+
+
+def _n1_subscribed(tx: Tx, path: str, reply: Reply[Any]) -> None:
+    if reply.response is not None and tx.record.registration.delivery.path == path:
+        tx.record.registration.delivery.subscribed = True
+        reconcile_all(tx)

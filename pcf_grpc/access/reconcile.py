@@ -1,0 +1,106 @@
+"""Derive, compare, deliver: the path that every change to an AMF's policy takes."""
+
+import zlib
+from collections.abc import Sequence
+
+from pcf.store.v1.access_pb2 import AmfAssociation, AmfPolicy
+from pcf.v1.amf_policy_pb2 import POLICY_ASSOCIATION_RELEASE_CAUSE_UE_SUBSCRIPTION
+from pcf.v1.location_pb2 import PRESENCE_STATE_IN_AREA
+from pcf_grpc.access import delivery
+from pcf_grpc.access.compare import PolicyUpdate, am_change, ue_change
+from pcf_grpc.access.derive import derive_am, derive_ue
+from pcf_grpc.access.endings import callback_uri, notifications, notify_amf, resource_uri, terminate
+from pcf_grpc.delivery.callbacks import route_of
+from pcf_grpc.policy.access_facts import RegistrationFacts, Standing
+from pcf_grpc.policy.policy_counters import statuses_at
+from pcf_grpc.subscriber.context import Tx
+
+
+def reconcile_all(tx: Tx) -> None:
+    """Also the last step of whatever removes an association."""
+    registration = tx.record.registration
+    registration.inputs = _inputs(tx)
+    carrier = delivery.carrier(tx)
+    for association in registration.associations.values():
+        reconcile(tx, association)
+    if carrier is not delivery.carrier(tx) and (carrier := delivery.carrier(tx)) is not None:
+        reconcile(tx, carrier)
+    if carrier is None and registration.HasField("delivery"):
+        delivery.use_path(tx, "")
+    is_remembered = registration.delivery.sections and registration.delivery.forget_at > tx.now
+    if not registration.associations and not is_remembered:
+        tx.record.ClearField("registration")
+
+
+def follow_subscriber(tx: Tx) -> None:
+    """For what a PDU session does, which seldom changes anything that these rules can see."""
+    if tx.record.registration.associations and tx.record.registration.inputs != _inputs(tx):
+        reconcile_all(tx)
+
+
+def reconcile(tx: Tx, association: AmfAssociation, delay: float = 0) -> None:
+    """While a notification is in flight, further changes merge into the next."""
+    if association.expires_at:
+        return
+    standing, wanted = derive_wanted(tx, association)
+    if standing.denial:
+        cause = POLICY_ASSOCIATION_RELEASE_CAUSE_UE_SUBSCRIPTION
+        terminate(tx, association, cause, standing.denial.reason)
+        return
+    if notifications(tx, association) or not can_be_notified(association):
+        return
+    change, after = change_for(association, association.held, wanted)
+    is_refused = association.HasField("refused") and association.refused == after
+    if any(held != after for held in association.held) and not is_refused:
+        send(tx, association, change, after, delay)
+
+
+def send(
+    tx: Tx, association: AmfAssociation, change: PolicyUpdate, after: AmfPolicy, delay: float = 0
+) -> None:
+    association.sent.CopyFrom(after)
+    association.crossed = False
+    notify_amf(tx, association, "update", change, delay)
+
+
+def derive_wanted(tx: Tx, association: AmfAssociation) -> tuple[Standing, AmfPolicy]:
+    """On the way it sends the UE what it lacks, since how that goes decides a trigger."""
+    facts = RegistrationFacts(tx.record, association, tx.now)
+    if association.HasField("am"):
+        access = tx.policy.access(facts)
+        standing, wanted = access.standing, derive_am(access, association)
+    else:
+        terms = tx.policy.ue_policy(facts)
+        standing, state = terms.standing, tx.record.registration.delivery
+        association.ClearField("ursp_rules")
+        association.ursp_rules.update(terms.rules)
+        carrier = delivery.carrier(tx)
+        carries = carrier is not None and carrier.id == association.id and not standing.denial
+        if carries:
+            delivery.use_path(tx, delivery.path_of(association))
+            delivery.deliver(tx, association, terms)
+        wanted = derive_ue(standing, association, carries and state.retry_at > state.not_before)
+    association.rederive_at = standing.valid_until or 0
+    # Once the AMF no longer reports on an area, what it last said cannot be trusted.
+    unwatched = association.presence.keys() - wanted.pras.keys()
+    if PRESENCE_STATE_IN_AREA in [association.presence.pop(pra_id) for pra_id in unwatched]:
+        return derive_wanted(tx, association)
+    return standing, wanted
+
+
+def change_for(
+    association: AmfAssociation, held: Sequence[AmfPolicy], wanted: AmfPolicy
+) -> tuple[PolicyUpdate, AmfPolicy]:
+    change, after = (am_change if association.HasField("am") else ue_change)(held, wanted)
+    change.resource_uri = resource_uri(association)
+    return change, after
+
+
+def can_be_notified(association: AmfAssociation) -> bool:
+    return route_of(callback_uri(association)) is not None
+
+
+def _inputs(tx: Tx) -> int:
+    counters = sorted(statuses_at(tx.record.spending_limits, tx.now).items())
+    profile = tx.record.profile.SerializeToString(deterministic=True)
+    return zlib.crc32(repr(counters).encode(), zlib.crc32(profile))

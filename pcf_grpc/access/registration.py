@@ -1,0 +1,91 @@
+"""What time and the answers to our messages do to a subscriber's AMF associations."""
+
+from collections.abc import Iterator
+
+from pcf.store.v1.access_pb2 import AmfAssociation
+from pcf.v1.amf_neighbours_pb2 import TransferUeMessageResponse
+from pcf.v1.notification_pb2 import (
+    OUTCOME_ACCEPTED,
+    OUTCOME_CONTEXT_NOT_FOUND,
+    Notification,
+    NotificationAnswer,
+)
+from pcf_grpc.access import delivery
+from pcf_grpc.access.endings import notifications, remove
+from pcf_grpc.access.reconcile import can_be_notified, change_for, reconcile_all, send
+from pcf_grpc.neighbours.calls import reply_in
+from pcf_grpc.subscriber.context import Tx, log
+
+
+def moments(tx: Tx) -> Iterator[float]:
+    """When `refresh` has something to do; 0 for never."""
+    registration = tx.record.registration
+    if not registration.associations:
+        yield registration.delivery.forget_at
+    yield delivery.wake_at(registration.delivery)
+    for association in registration.associations.values():
+        yield _amf_deadline(tx, association)
+        if not association.expires_at:
+            yield association.rederive_at
+
+
+def refresh(tx: Tx) -> None:
+    associations = tx.record.registration.associations
+    for association in list(associations.values()):
+        if association.expires_at and 0 < _amf_deadline(tx, association) <= tx.now:
+            log(tx, association.id, "removed: the AMF did not delete it")
+            remove(tx, association)
+    reconcile_all(tx)
+    for association in tx.record.registration.associations.values():
+        if 0 < _amf_deadline(tx, association) <= tx.now:
+            # An AMF that has lost the UE will say so, or fail to answer.
+            send(tx, association, *change_for(association, association.held, association.held[0]))
+
+
+def take_answer(tx: Tx, notification: Notification, answer: NotificationAnswer) -> None:
+    association = tx.record.registration.associations[notification.resource_id]
+    if notification.HasField("neighbour_call"):
+        _transferred(tx, association, answer)
+    elif answer.outcome == OUTCOME_CONTEXT_NOT_FOUND:
+        log(tx, association.id, "removed: the AMF no longer has the UE")
+        remove(tx, association)
+    elif association.expires_at:
+        association.expires_at = tx.now + tx.timers.ended_context
+    else:
+        _updated(tx, association, answer.outcome == OUTCOME_ACCEPTED)
+    reconcile_all(tx)
+
+
+def _updated(tx: Tx, association: AmfAssociation, accepted: bool) -> None:
+    association.heard_at = tx.now
+    if not accepted:
+        if any(held != association.sent for held in association.held):
+            association.refused.CopyFrom(association.sent)
+    else:
+        # If an Update crossed it, there is no telling which of the two the AMF applied last.
+        if not association.crossed:
+            del association.held[:]
+        association.held.append(association.sent)
+        association.ClearField("refused")
+    association.ClearField("sent")
+    association.crossed = False
+
+
+def _transferred(tx: Tx, association: AmfAssociation, answer: NotificationAnswer) -> None:
+    reply = reply_in(answer, TransferUeMessageResponse)
+    if reply.response is None:
+        delivery.fail(tx, association, reply.detail)
+    elif reply.response.HasField("failure"):
+        failure = reply.response.failure
+        delivery.fail(tx, association, failure.cause, failure.retry_after)
+    else:
+        delivery.start_timer(tx)
+
+
+def _amf_deadline(tx: Tx, association: AmfAssociation) -> float:
+    """When the AMF will have been silent for too long. A notification has a deadline of its own."""
+    if notifications(tx, association):
+        return 0
+    if association.expires_at:
+        return association.expires_at
+    return association.heard_at + tx.timers.idle_amf_policy if can_be_notified(association) else 0

@@ -1,0 +1,131 @@
+"""AM and UE policy associations, for the tools."""
+
+from collections.abc import Collection, Mapping
+
+from pcf.store.v1.access_pb2 import AmfAssociation, AmfPolicy
+from pcf.store.v1.subscriber_pb2 import Subscriber
+from pcf.v1 import admin_sessions_pb2 as api
+from pcf.v1.amf_policy_pb2 import POLICY_ASSOCIATION_RELEASE_CAUSE_OTHER
+from pcf_grpc.access import delivery
+from pcf_grpc.access.endings import kind_of, terminate
+from pcf_grpc.access.reconcile import change_for, derive_wanted, reconcile_all
+from pcf_grpc.admin.session_type import SessionType, Status, explanation_of
+from pcf_grpc.admin.ue_subjects import supi_meant
+from pcf_grpc.admin.wording import inline, members
+from pcf_grpc.policy import Trace
+from pcf_grpc.policy.access_facts import RegistrationFacts, request_of
+from pcf_grpc.policy.terms import Rates
+from pcf_grpc.policy.values import show_rates
+from pcf_grpc.store import Store
+from pcf_grpc.subscriber.context import Tx
+from pcf_grpc.subscriber.kind import SUBSCRIBER
+
+
+class _AmfAssociations(SessionType[Subscriber]):
+    kind = SUBSCRIBER
+
+    def ids(self, record: Subscriber) -> Collection[str]:
+        associations = record.registration.associations
+        return [id_ for id_, each in associations.items() if kind_of(each) == self.name]
+
+    async def find(self, store: Store, subject: str) -> Collection[str]:
+        return [SUBSCRIBER.key(supi_meant(subject))]
+
+    def concerns(self, record: Subscriber, session_id: str, subject: str) -> bool:
+        return record.supi == supi_meant(subject)
+
+    def summary(self, record: Subscriber, session_id: str) -> api.SessionSummary:
+        return api.SessionSummary(owner=record.supi)
+
+    def is_ending(self, record: Subscriber, session_id: str) -> bool:
+        return bool(record.registration.associations[session_id].expires_at)
+
+    def status(self, tx: Tx, session_id: str) -> Status:
+        association = tx.record.registration.associations[session_id]
+        after = _next_policy(tx, session_id)
+        return _status(tx, session_id, all(held == after for held in association.held))
+
+    def facts(self, record: Subscriber, session_id: str) -> dict[str, str]:
+        association = record.registration.associations[session_id]
+        reported = AmfAssociation(presence=association.presence, os_ids=association.os_ids)
+        return members(request_of(association)) | members(reported)
+
+    def held(self, record: Subscriber, session_id: str) -> dict[str, str]:
+        association = record.registration.associations[session_id]
+        return _values(association.held[0], association.ursp_rules)
+
+    def outlook(self, tx: Tx, session_id: str) -> dict[str, str]:
+        after = _next_policy(tx, session_id)
+        return _values(after, tx.record.registration.associations[session_id].ursp_rules)
+
+    def terminate(self, tx: Tx, session_id: str) -> None:
+        association = tx.record.registration.associations[session_id]
+        cause = POLICY_ASSOCIATION_RELEASE_CAUSE_OTHER
+        terminate(tx, association, cause, "the operator asked for it")
+        reconcile_all(tx)
+
+
+class AmAssociations(_AmfAssociations):
+    name = "am"
+
+    def explain(self, tx: Tx, session_id: str) -> api.ExplainSessionResponse:
+        association, trace = tx.record.registration.associations[session_id], Trace()
+        tx.policy.access(RegistrationFacts(tx.record, association, tx.now), trace)
+        held, wanted = self.held(tx.record, session_id), self.outlook(tx, session_id)
+        noted = {value.setting for value in trace.values}
+        for name in sorted(wanted.keys() & {"rfsp", "ue_ambr"} - noted):
+            trace.note(name, wanted[name], "an earlier decision, which cannot be withdrawn")
+        explanation = explanation_of(trace)
+        for value in explanation.values:
+            if value.setting in wanted:
+                is_held = held.get(value.setting) == wanted[value.setting]
+                value.status = _status(tx, session_id, is_held)
+            elif value.setting == "ue_ambr":
+                value.value += " (not sent: the AMF lacks UE-AMBR_Authorization)"
+        return explanation
+
+
+class UeAssociations(_AmfAssociations):
+    name = "ue"
+
+    def status(self, tx: Tx, session_id: str) -> Status:
+        return max(super().status(tx, session_id), self._ursp_status(tx, session_id))
+
+    def explain(self, tx: Tx, session_id: str) -> api.ExplainSessionResponse:
+        association, trace = tx.record.registration.associations[session_id], Trace()
+        terms = tx.policy.ue_policy(RegistrationFacts(tx.record, association, tx.now), trace)
+        explanation, status = explanation_of(trace), self._ursp_status(tx, session_id)
+        for value in explanation.values:
+            if line := terms.rules.get(value.setting.partition(".")[2]):
+                value.value, value.status = line, status
+        return explanation
+
+    def _ursp_status(self, tx: Tx, session_id: str) -> Status:
+        association = tx.record.registration.associations[session_id]
+        terms = tx.policy.ue_policy(RegistrationFacts(tx.record, association, tx.now))
+        state = tx.record.registration.delivery
+        sections = delivery.missing(state, terms)
+        if any(delivery.is_refused(state, section) for section in sections):
+            return api.PEER_STATUS_REFUSED
+        return api.PEER_STATUS_PENDING if sections else api.PEER_STATUS_ACCEPTED
+
+
+def _next_policy(tx: Tx, session_id: str) -> AmfPolicy:
+    association = tx.record.registration.associations[session_id]
+    return change_for(association, association.held, derive_wanted(tx, association)[1])[1]
+
+
+def _status(tx: Tx, session_id: str, is_held: bool) -> Status:
+    if is_held:
+        return api.PEER_STATUS_ACCEPTED
+    is_refused = tx.record.registration.associations[session_id].HasField("refused")
+    return api.PEER_STATUS_REFUSED if is_refused else api.PEER_STATUS_PENDING
+
+
+def _values(policy: AmfPolicy, ursp_rules: Mapping[str, str]) -> dict[str, str]:
+    values = members(policy, ("serv_area_res", "ue_ambr"))
+    if policy.HasField("serv_area_res"):
+        values["service_area"] = inline(policy.serv_area_res) or "unrestricted"
+    if policy.HasField("ue_ambr"):
+        values["ue_ambr"] = show_rates(Rates(policy.ue_ambr.uplink, policy.ue_ambr.downlink))
+    return values | {f"URSP rule {name}": line for name, line in sorted(ursp_rules.items())}

@@ -1,0 +1,153 @@
+"""The facts and match keys of a registered UE, which both of an AMF's associations have."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple, Self
+
+from pydantic import model_validator
+
+from pcf.store.v1.access_pb2 import AmfAssociation
+from pcf.store.v1.subscriber_pb2 import Subscriber
+from pcf.v1.am_policy_control_pb2 import AmPolicyAssociationRequest
+from pcf.v1.common_pb2 import AccessType, PlmnIdNid, RatType
+from pcf.v1.location_pb2 import PRESENCE_STATE_IN_AREA, UserLocation
+from pcf.v1.ue_policy_control_pb2 import UePolicyAssociationRequest
+from pcf_grpc.policy.areas import Area, AreaName
+from pcf_grpc.policy.definitions import Definitions
+from pcf_grpc.policy.matching import watched_fact
+from pcf_grpc.policy.model import Model, Name, OneOrMany, defined_in
+from pcf_grpc.policy.rules import Outcome, RuleSet
+from pcf_grpc.policy.terms import Denial
+from pcf_grpc.policy.ue import UeMatch, UeView
+from pcf_grpc.policy.values import integer
+
+# TS 23.003 28.10
+FIRST_PREDEFINED_PRA = 2**23
+# As many as a PresenceInfo holds.
+MAX_PRA_ELEMENTS = 64
+
+AmfRequest = AmPolicyAssociationRequest | UePolicyAssociationRequest
+
+
+class PresenceArea(Model):
+    """A presence reporting area: the AMF says when the UE enters it and leaves it."""
+
+    id: Annotated[int, integer(0, 2**24 - 1)]
+    """From 8388608 on, one that is configured in the AMF."""
+    area: AreaName = ""
+    """Default: what the UDR, or the AMF, has under this id."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.area and self.id >= FIRST_PREDEFINED_PRA:
+            raise ValueError(
+                f"ids from {FIRST_PREDEFINED_PRA} on are the AMF's own; use a lower one, or no area"
+            )
+        return self
+
+
+def check_presence_areas(entries: Mapping[str, PresenceArea], definitions: Definitions) -> None:
+    names: dict[int, str] = {}
+    for name, entry in entries.items():
+        area = definitions.areas.by_name.get(entry.area)
+        if (first := names.setdefault(entry.id, name)) != name:
+            message = f"id: {first!r} already has id {entry.id}; choose another"
+            definitions.source.complain(("presence_areas", name, "id"), message)
+        if area and max(len(area.tacs), len(area.cells)) > MAX_PRA_ELEMENTS:
+            message = f"area: it has more than {MAX_PRA_ELEMENTS} tacs or cells; split it"
+            definitions.source.complain(("presence_areas", name, "area"), message)
+
+
+def request_of(association: AmfAssociation) -> AmfRequest:
+    return association.am if association.HasField("am") else association.ue
+
+
+@dataclass(frozen=True, slots=True)
+class RegistrationFacts:
+    subscriber: Subscriber
+    association: AmfAssociation
+    now: float
+
+
+class _Ue(NamedTuple):
+    """An AMF's facts under the names that an SMF gives them."""
+
+    supi: str
+    gpsi: str
+    pei: str
+    inter_grp_ids: Iterable[str]
+    access_type: AccessType.ValueType
+    rat_type: RatType.ValueType
+    serving_network: PlmnIdNid
+    user_location_info: UserLocation
+
+
+class RegistrationView(UeView):
+    def __init__(
+        self,
+        definitions: Definitions,
+        presence_areas: Mapping[str, PresenceArea],
+        facts: RegistrationFacts,
+    ) -> None:
+        self._association = facts.association
+        self._presence_areas = presence_areas
+        request = request_of(facts.association)
+        ue = _Ue(
+            request.supi,
+            request.gpsi,
+            request.pei,
+            request.group_ids,
+            request.access_type,
+            request.rat_type,
+            request.serving_plmn,
+            request.user_loc,
+        )
+        super().__init__(definitions, facts.subscriber, ue, facts.now)
+        # Many subscribers have AM data in the UDR and no UE policy data, and they are known too.
+        if any(a.HasField("udr") for a in facts.subscriber.registration.associations.values()):
+            self.udr_categories = facts.association.udr.subsc_cats
+
+    @watched_fact
+    def presence(self) -> list[str]:
+        states = self._association.presence
+        return [
+            name
+            for name, entry in self._presence_areas.items()
+            if states.get(str(entry.id)) == PRESENCE_STATE_IN_AREA
+        ]
+
+
+class RegistrationMatch(UeMatch):
+    presence: OneOrMany[Annotated[Name, defined_in("presence_areas")]] = ()
+    """One of presence_areas, while the AMF reports that the UE is in it."""
+
+
+class Standing(NamedTuple):
+    """Whether an association may exist, and what could change its terms."""
+
+    denial: Denial | None
+    # The facts that the AMF must report.
+    watched: frozenset[str]
+    # By id. None where the UDR or the AMF has the definition.
+    presence_areas: Mapping[int, Area | None]
+    valid_until: float | None
+
+
+def standing_of(
+    rules: RuleSet[Any], outcome: Outcome[Any], entries: Mapping[str, PresenceArea], now: float
+) -> Standing:
+    denial = None
+    if not outcome.settings.allow:
+        layer = outcome.origins["allow"]
+        if layer.rule and layer.rule.match and layer.rule.match.known is False:
+            denial = layer.settings.denial("the subscriber is not known", user_unknown=True)
+        else:
+            denial = layer.settings.denial("the operator's policy does not admit this UE")
+    areas = rules.definitions.areas.by_name
+    named = (entries[name] for name in outcome.named("presence", entries))
+    return Standing(
+        denial,
+        frozenset(outcome.watched),
+        {entry.id: areas.get(entry.area) for entry in named},
+        rules.valid_until(outcome, now),
+    )

@@ -1,0 +1,163 @@
+"""`ue_policy_rules`: which URSP rules a UE is to hold (TS 23.503 6.1.2.2)."""
+
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from pcf_grpc.policy.access_facts import (
+    PresenceArea,
+    RegistrationFacts,
+    RegistrationMatch,
+    RegistrationView,
+    Standing,
+    standing_of,
+)
+from pcf_grpc.policy.definitions import Definitions
+from pcf_grpc.policy.identifiers import plmn_text
+from pcf_grpc.policy.matching import On, fact
+from pcf_grpc.policy.model import Name, OneOrMany, defined_in
+from pcf_grpc.policy.rules import Layer, Outcome, Rule, RuleSet
+from pcf_grpc.policy.settings import Refusable
+from pcf_grpc.policy.trace import Trace
+from pcf_grpc.policy.ursp_rules import LAST_PRECEDENCE, OsId, UrspRuleEntry
+from pcf_grpc.policy.values import Flag, integer
+from pcf_grpc.ursp import MAX_CONTAINER_BYTES, Section, UrspRule, split_into_sections
+from pcf_grpc.ursp.commands import room_for_rules
+
+CommandSize = Annotated[int, integer(64, MAX_CONTAINER_BYTES)]
+
+
+def _as_switches(value: Any) -> Any:
+    if isinstance(value, dict) and value:
+        return value
+    names = value if isinstance(value, list) else [value]
+    if not names or not all(isinstance(name, str) for name in names):
+        raise ValueError("must be names from ursp_rules, or a mapping of them to true or false")
+    return dict.fromkeys(names, "true")
+
+
+class UePolicySettings(Refusable):
+    ursp_rules: Annotated[
+        dict[Annotated[Name, defined_in("ursp_rules")], Flag],
+        BeforeValidator(_as_switches, json_schema_input_type=str | list[str] | dict[str, Flag]),
+    ] = Field(default_factory=dict)
+    """The URSP rules to turn on, or a mapping that turns each on or off."""
+
+
+class UePolicyView(RegistrationView):
+    def subject(self) -> str:
+        return "UE policy"
+
+    @fact
+    def os_ids(self) -> list[str]:
+        return [os_id.lower() for os_id in self._association.os_ids or self._association.udr.os_ids]
+
+
+class UePolicyMatch(RegistrationMatch):
+    os: Annotated[OneOrMany[OsId], On("os_ids")] = ()
+    """An operating system that the UE says it has: a UUID, or android."""
+
+
+UePolicyRule = Rule[UePolicyMatch, UePolicySettings]
+
+
+@dataclass(frozen=True, slots=True)
+class UePolicyTerms:
+    standing: Standing
+    # As MCC-MNC. Empty for another operator's subscriber, who takes URSP from that operator alone.
+    home_plmn: str
+    # A line about each rule, by name.
+    rules: Mapping[str, str]
+    sections: Sequence[Section]
+    command_size: int
+
+
+class UePolicySection:
+    def __init__(
+        self,
+        rules: Sequence[UePolicyRule],
+        plans: Mapping[str, Layer[UePolicySettings]],
+        presence_areas: Mapping[str, PresenceArea],
+        definitions: Definitions,
+        entries: Mapping[str, UrspRuleEntry],
+        command_size: int,
+    ) -> None:
+        self._definitions = definitions
+        self._presence_areas = presence_areas
+        self._command_size = command_size
+        self.rules = RuleSet(
+            "ue_policy_rules", rules, UePolicySettings, UePolicyView, definitions, plans
+        )
+        self._ursp: dict[str, UrspRule] = {}
+        for name, entry in entries.items():
+            try:
+                self._ursp[name] = self._checked(entry.rule(definitions.areas.by_name))
+            except ValueError as error:
+                definitions.source.complain(("ursp_rules", name), f"{name}: {error}")
+        for layer in self.rules.layers():
+            self._check_precedences(layer)
+
+    def _checked(self, rule: UrspRule) -> UrspRule:
+        size, room = len(rule.encode()), room_for_rules(self._command_size)
+        if size > room:
+            raise ValueError(
+                f"it takes {size} octets and a command holds {room}; "
+                "split it, or raise ursp_command_size"
+            )
+        return rule
+
+    def _check_precedences(self, layer: Layer[UePolicySettings]) -> None:
+        names: dict[int, str] = {}
+        for name, is_on in layer.settings.ursp_rules.items():
+            if is_on and name in self._ursp:
+                precedence = self._ursp[name].precedence
+                if (first := names.setdefault(precedence, name)) != name:
+                    is_last = precedence == LAST_PRECEDENCE
+                    clash = "match all traffic" if is_last else f"have precedence {precedence}"
+                    message = f"ursp_rules: {first!r} and {name!r} both {clash}; keep one"
+                    self._definitions.source.complain((*layer.path, "ursp_rules"), message)
+
+    def terms(self, facts: RegistrationFacts, trace: Trace | None) -> UePolicyTerms:
+        view = UePolicyView(self._definitions, self._presence_areas, facts)
+        outcome = self.rules.decide(view, trace)
+        home_plmn = self._home_plmn(facts)
+        rules, sections = outcome.remember("", lambda: self._build(outcome))
+        if trace is not None:
+            for name in outcome.settings.ursp_rules:
+                if outcome.settings.ursp_rules[name] and name not in rules:
+                    origin = "an earlier rule or the plan has one of the same precedence"
+                    self.rules.note(trace, f"ursp_rules.{name}", "false", origin)
+            trace.note("home PLMN", home_plmn or "not ours: no rule is sent", "the SUPI")
+        return UePolicyTerms(
+            standing=standing_of(self.rules, outcome, self._presence_areas, facts.now),
+            home_plmn=home_plmn,
+            rules=rules if home_plmn else {},
+            sections=sections,
+            command_size=self._command_size,
+        )
+
+    def _build(self, outcome: Outcome[UePolicySettings]) -> tuple[dict[str, str], list[Section]]:
+        """Of rules that share a precedence the first holds, so a plan can replace a default."""
+        names: dict[int, str] = {}
+        for name, is_on in outcome.settings.ursp_rules.items():
+            if is_on:
+                names.setdefault(self._ursp[name].precedence, name)
+        rules = {name: self._ursp[name] for name in names.values()}
+        lines = {
+            name: f"precedence {rule.precedence}, version {zlib.crc32(rule.encode()):08x}"
+            for name, rule in rules.items()
+        }
+        return lines, list(split_into_sections(list(rules.values()), self._command_size))
+
+    def _home_plmn(self, facts: RegistrationFacts) -> str:
+        """An IMSI does not show how long its MNC is, so it is compared with networks of ours."""
+        request = facts.association.ue
+        serving = plmn_text(request.serving_plmn) or plmn_text(request.guami.plmn_id)
+        ours = sorted(self._definitions.home_plmns) or [serving]
+        if not request.supi.lower().startswith("imsi-"):
+            return serving if serving in ours else ours[0]
+        imsi = request.supi[len("imsi-") :]
+        return next((plmn for plmn in ours if imsi.startswith(plmn.replace("-", ""))), "")
