@@ -53,6 +53,9 @@ class Cause(Enum):
     # TS 29.521 5.7.3, which an MB-SMF is told as a redirection (TS 29.537 6.1.3.2.3.1).
     EXISTING_BINDING_INFO_FOUND = 308
 
+    # TS 29.507 and TS 29.525 5.7.3
+    ERROR_REQUEST_PARAMETERS = 400
+
     # TS 29.514 5.7.3
     FILTER_RESTRICTIONS = 400
     INVALID_SERVICE_INFORMATION = 400

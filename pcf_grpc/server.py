@@ -14,6 +14,8 @@ from pcf.v1.batch_pb2_grpc import add_BatchServiceServicer_to_server
 from pcf.v1.notification_pb2_grpc import add_NotificationServiceServicer_to_server
 from pcf_common.limits import MAX_MESSAGE_BYTES
 from pcf_common.settings import Address, Settings
+from pcf_grpc.access.directory import AccessDirectory
+from pcf_grpc.access.neighbours import AccessNeighbours
 from pcf_grpc.admin.live_policy import LivePolicy
 from pcf_grpc.concurrency import Tasks
 from pcf_grpc.delivery.consumers import Consumers
@@ -31,13 +33,16 @@ from pcf_grpc.records.transaction import RecordKind
 from pcf_grpc.rpc.batch import BatchService
 from pcf_grpc.rpc.operations import Service, operations_of
 from pcf_grpc.rpc.unary import add_unary_rpcs
+from pcf_grpc.services.access_events import AccessEvents
 from pcf_grpc.services.admin import Admin
+from pcf_grpc.services.am_policy_control import AmPolicyControl
 from pcf_grpc.services.mbs_policy_authorization import MbsPolicyAuthorization
 from pcf_grpc.services.mbs_policy_control import MbsPolicyControl
 from pcf_grpc.services.neighbour_events import NeighbourEvents
 from pcf_grpc.services.notification import NotificationService
 from pcf_grpc.services.policy_authorization import PolicyAuthorization
 from pcf_grpc.services.sm_policy_control import SmPolicyControl
+from pcf_grpc.services.ue_policy_control import UePolicyControl
 from pcf_grpc.store import Store, StoreError, open_store
 from pcf_grpc.subscriber.kind import SUBSCRIBER
 
@@ -75,17 +80,22 @@ async def serve(settings: Settings, stop: asyncio.Event) -> None:
         # Before any record is written, since what it holds and nothing wants is given up.
         neighbours = SubscriberNeighbours(settings, records, lookups)
         mbs_neighbours = MbsNeighbours(settings, records, lookups)
+        access_neighbours = AccessNeighbours(settings.udr, records, lookups)
         live_policy = LivePolicy(records, settings)
         await live_policy.start()
         on_exit.push_async_callback(live_policy.stop)
         ids = ResourceIds(store)
         dispatcher = Dispatcher(records, consumers)
         mbs_directory = MbsDirectory(records, ids, mbs_neighbours)
+        access = AccessDirectory(records, ids, access_neighbours)
         services: list[Service] = [
             MbsPolicyControl(mbs_directory),
             MbsPolicyAuthorization(mbs_directory),
             SmPolicyControl(records, ids, neighbours),
             PolicyAuthorization(records, ids, neighbours),
+            AmPolicyControl(access),
+            UePolicyControl(access),
+            AccessEvents(access),
             NeighbourEvents(records, ids, neighbours),
             Admin(records, live_policy),
         ]

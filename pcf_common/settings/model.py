@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from pcf_common.settings.amf import Amf
 from pcf_common.settings.neighbours import Bsf, Chf, Udr
 from pcf_common.settings.nrf import Nrf
 from pcf_common.settings.outbound import NeighbourSettings, Outbound, Scp
@@ -25,6 +26,12 @@ class Timers(Section):
     """How long a context is kept for its peer to delete, after a termination request."""
     idle_sm_policy: Seconds = 86400
     """How long an SMF may be silent about a PDU session before an empty update asks after it."""
+    idle_amf_policy: Seconds = 86400
+    """The same for an AMF and a UE."""
+    ue_policy_command: Seconds = 16
+    """T3501: how long a UE has to answer a command with URSP rules before it is sent again."""
+    ue_policy_retry: Seconds = 60
+    """The pause after a UE was not reached. It doubles each time, up to an hour."""
     idle_app_session: Seconds | None = None
     """How long an AF may be silent before its app session is terminated. Default: no limit."""
 
@@ -56,6 +63,7 @@ class Settings(Section):
     udr: Udr = Udr()
     bsf: Bsf = Bsf()
     chf: Chf = Chf()
+    amf: Amf = Amf()
     outbound: Outbound = Outbound()
     tls: Tls = Tls()
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from pcf_grpc.admin.amf_associations import AmAssociations, UeAssociations
 from pcf_grpc.admin.app_sessions import AppSessions
 from pcf_grpc.admin.mbs_sessions import MbsAppSessions, MbsAssociations
 from pcf_grpc.admin.pdu_sessions import PduSessions
@@ -11,6 +12,8 @@ from pcf_grpc.admin.session_type import SessionType
 SESSION_TYPES: Sequence[SessionType[Any]] = (
     PduSessions(),
     AppSessions(),
+    AmAssociations(),
+    UeAssociations(),
     MbsAssociations(),
     MbsAppSessions(),
 )

@@ -4,6 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
+from pcf_grpc.policy.access import AccessRule, AccessSettings
+from pcf_grpc.policy.access_facts import PresenceArea
 from pcf_grpc.policy.agreements import SponsorEntry, TransferEntry
 from pcf_grpc.policy.definitions import SharedParts
 from pcf_grpc.policy.errors import quote
@@ -12,6 +14,8 @@ from pcf_grpc.policy.media import MediaRule, MediaSettings
 from pcf_grpc.policy.model import ListOf, Named, Scalar
 from pcf_grpc.policy.session import SessionRule
 from pcf_grpc.policy.session_settings import SessionSettings
+from pcf_grpc.policy.ue_policy import CommandSize, UePolicyRule, UePolicySettings
+from pcf_grpc.policy.ursp_rules import UrspRuleEntry
 
 
 def _parse_version(text: str) -> int:
@@ -24,6 +28,8 @@ class Plan(SessionSettings):
     """Settings for what no rule sets: those of a PDU session, and a key for each other section."""
 
     media: MediaSettings | None = None
+    access: AccessSettings | None = None
+    ue_policy: UePolicySettings | None = None
     mbs: MbsSettings | None = None
     """Only under `defaults`: an MBS session has no subscriber, and so no plan."""
 
@@ -41,6 +47,16 @@ class Document(SharedParts):
     """For each media component that an AF asks for."""
     mbs_rules: ListOf[MbsRule] = ()
     """For each media component of a multicast or broadcast session."""
+    access_rules: ListOf[AccessRule] = ()
+    """For each registered UE: where and how the AMF serves it."""
+    ue_policy_rules: ListOf[UePolicyRule] = ()
+    """For each registered UE: which of ursp_rules it is sent."""
+    ursp_rules: Named[UrspRuleEntry] = Field(default_factory=dict)
+    """Rules by which a UE chooses the PDU session for its traffic."""
+    ursp_command_size: CommandSize = 4000
+    """The most octets in one message that carries them to a UE."""
+    presence_areas: Named[PresenceArea] = Field(default_factory=dict)
+    """Areas that the AMF watches, for the presence key of access_rules and ue_policy_rules."""
     sponsors: Named[SponsorEntry] | None = None
     """By sponsor identity. Without this key, anyone may sponsor."""
     transfer_policies: Named[TransferEntry] = Field(default_factory=dict)

@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from pcf_common.text_files import TextFileError, read_text
+from pcf_grpc.policy.access import AccessSection, AccessTerms
+from pcf_grpc.policy.access_facts import RegistrationFacts
 from pcf_grpc.policy.allowances import Allowance
 from pcf_grpc.policy.definitions import Definitions
 from pcf_grpc.policy.document import Document
@@ -20,6 +22,7 @@ from pcf_grpc.policy.session import SessionSection
 from pcf_grpc.policy.source import MAX_FILE_BYTES, Source
 from pcf_grpc.policy.terms import MediaTerms, SessionTerms, Sponsor, TransferPolicy
 from pcf_grpc.policy.trace import Trace
+from pcf_grpc.policy.ue_policy import UePolicySection, UePolicyTerms
 
 _ANY_SPONSOR = Sponsor(allow_roaming=True)
 
@@ -35,6 +38,17 @@ class Policy:
         self._session = SessionSection(document.session_rules, self._plans(), definitions)
         self._media = MediaSection(document.media_rules, self._plans("media"), definitions)
         self._mbs = MbsSection(document.mbs_rules, self._plans("mbs"), definitions)
+        self._access = AccessSection(
+            document.access_rules, self._plans("access"), document.presence_areas, definitions
+        )
+        self._ue_policy = UePolicySection(
+            document.ue_policy_rules,
+            self._plans("ue_policy"),
+            document.presence_areas,
+            definitions,
+            document.ursp_rules,
+            document.ursp_command_size,
+        )
         source.raise_mistakes()
 
     def _plans(self, key: str = "") -> Mapping[str, Layer[Any]]:
@@ -53,6 +67,12 @@ class Policy:
 
     def media(self, facts: MediaFacts, trace: Trace | None = None) -> MediaTerms:
         return self._media.terms(facts, trace)
+
+    def access(self, facts: RegistrationFacts, trace: Trace | None = None) -> AccessTerms:
+        return self._access.terms(facts, trace)
+
+    def ue_policy(self, facts: RegistrationFacts, trace: Trace | None = None) -> UePolicyTerms:
+        return self._ue_policy.terms(facts, trace)
 
     def mbs(self, facts: MbsFacts, trace: Trace | None = None) -> MbsTerms:
         return self._mbs.terms(facts, trace)

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 from pcf.store.v1.subscriber_pb2 import AppSession, SmAssociation, Subscriber
 from pcf.v1.app_session_pb2 import TERMINATION_CAUSE_ALL_SDF_DEACTIVATION
+from pcf.v1.notification_pb2 import Notification, NotificationAnswer
 from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
+from pcf_grpc.access import registration
 from pcf_grpc.records.ids import id_lookup
 from pcf_grpc.records.transaction import RecordKind
 from pcf_grpc.subscriber.addresses import prefixes_of
@@ -19,6 +21,8 @@ from pcf_grpc.subscriber.reconcile import can_be_notified, notify_smf, reconcile
 
 
 def _is_empty(subscriber: Subscriber) -> bool:
+    if subscriber.HasField("registration"):
+        return False
     return not (
         subscriber.sm_associations or subscriber.app_sessions or subscriber.profile.ByteSize()
     )
@@ -26,6 +30,7 @@ def _is_empty(subscriber: Subscriber) -> bool:
 
 def _lookups(subscriber: Subscriber) -> Iterator[str]:
     yield from map(id_lookup, subscriber.app_sessions)
+    yield from map(id_lookup, subscriber.registration.associations)
     for association in subscriber.sm_associations.values():
         yield id_lookup(association.id)
         for prefix in prefixes_of(association):
@@ -38,10 +43,14 @@ def _wake_at(tx: Tx) -> float | None:
         moments.append(_smf_deadline(tx, association))
         if not association.expires_at:
             moments.append(association.rederive_at)
+    if tx.record.HasField("registration"):
+        moments += registration.moments(tx)
     return min(filter(None, moments), default=None)
 
 
 def _refresh(tx: Tx) -> None:
+    if tx.record.HasField("registration"):
+        registration.refresh(tx)
     for session in list(tx.record.app_sessions.values()):
         if 0 < _af_deadline(tx, session) <= tx.now:
             if session.expires_at:
@@ -59,6 +68,13 @@ def _refresh(tx: Tx) -> None:
         if 0 < _smf_deadline(tx, association) <= tx.now:
             # An SMF that has lost the PDU session will say so, or fail to answer.
             notify_smf(tx, association, SmPolicyDecision(), delay=0)
+
+
+def _answered(tx: Tx, notification: Notification, answer: NotificationAnswer) -> None:
+    if notification.resource_id in tx.record.registration.associations:
+        registration.take_answer(tx, notification, answer)
+    else:
+        take_answer(tx, notification, answer)
 
 
 def _af_deadline(tx: Tx, session: AppSession) -> float:
@@ -85,5 +101,5 @@ SUBSCRIBER = RecordKind(
     lookups=_lookups,
     wake_at=_wake_at,
     refresh=_refresh,
-    answered=take_answer,
+    answered=_answered,
 )

@@ -10,6 +10,7 @@ from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
 from pcf.v1.sm_policy_report_pb2 import SmPolicyDeleteData
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
+from pcf_grpc.access.reconcile import follow_subscriber
 from pcf_grpc.decide.allowances import count_usage
 from pcf_grpc.decide.features import SmFeature
 from pcf_grpc.decide.smf_profiles import recognise_smf
@@ -94,6 +95,7 @@ def take_usage(
 
 def reconcile_others(tx: Tx, sm_policy_id: str = "") -> None:
     """A subscriber's PDU sessions share allowances, so what one does can change the rest."""
+    follow_subscriber(tx)
     for association in tx.record.sm_associations.values():
         if association.id != sm_policy_id:
             reconcile(tx, association)

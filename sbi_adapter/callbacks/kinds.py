@@ -13,6 +13,10 @@ class Callback(NamedTuple):
 CALLBACKS = {
     "sm_policy_update": Callback("/update", "Npcf_SMPolicyControl_UpdateNotify"),
     "sm_policy_termination": Callback("/terminate", "Npcf_SMPolicyControl_UpdateNotify"),
+    "am_policy_update": Callback("/update", "Npcf_AMPolicyControl_UpdateNotify"),
+    "am_policy_termination": Callback("/terminate", "Npcf_AMPolicyControl_UpdateNotify"),
+    "ue_policy_update": Callback("/update", "Npcf_UEPolicyControl_UpdateNotify"),
+    "ue_policy_termination": Callback("/terminate", "Npcf_UEPolicyControl_UpdateNotify"),
     "app_session_events": Callback("/notify", "Npcf_PolicyAuthorization_Notify"),
     "app_session_termination": Callback("/terminate", "Npcf_PolicyAuthorization_Notify"),
 }

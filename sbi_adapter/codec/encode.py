@@ -39,7 +39,14 @@ def _encoder_of(descriptor: Descriptor) -> Writer:
                     document.setdefault(json_names[field_name], value[field_name])
         return document
 
-    return write_object
+    def write_restriction(message: Message, api_root: str) -> JsonObject:
+        """Here an empty array is required, and means no area (TS 29.507 4.2.2.3.1)."""
+        document = write_object(message, api_root)
+        if "restrictionType" in document:
+            document.setdefault("areas", [])
+        return document
+
+    return write_restriction if descriptor.name == "ServiceAreaRestriction" else write_object
 
 
 def _add_nulls(document: JsonObject, nulls: Any, json_names: dict[str, str]) -> None:

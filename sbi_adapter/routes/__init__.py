@@ -1,11 +1,14 @@
 """The 3GPP APIs that are served, one module each."""
 
 from sbi_adapter.routes import (
+    access_callbacks,
+    am_policy_control,
     mbs_policy_authorization,
     mbs_policy_control,
     neighbour_callbacks,
     policy_authorization,
     sm_policy_control,
+    ue_policy_control,
 )
 
 APIS = (
@@ -13,5 +16,8 @@ APIS = (
     mbs_policy_authorization.API,
     sm_policy_control.API,
     policy_authorization.API,
+    am_policy_control.API,
+    ue_policy_control.API,
     neighbour_callbacks.API,
+    access_callbacks.API,
 )

@@ -26,6 +26,7 @@ _NULLABLE = {
     "pcf.v1.RouteToLocation.route_info",
     "pcf.v1.RouteToLocation.route_prof_id",
 }
+_MAY_BE_EMPTY = {"pcf.v1.ServiceAreaRestriction.areas"}
 _NULLABLE_ELEMENTS = {
     "pcf.v1.AfRoutingRequirement.route_to_locs",
     "pcf.v1.MbsServiceInfo.mbs_media_comps",
@@ -76,6 +77,7 @@ class _MemberWalker:
         # Whether null and an empty array mean a removal.
         self._removes = removes
         self._nullable = field.full_name in _NULLABLE
+        self._may_be_empty = field.full_name in _MAY_BE_EMPTY
         self._nullable_elements = field.full_name in _NULLABLE_ELEMENTS
         self._container = dict if member.is_map else list if member.is_list else None
         self._refuses_empty_text = _refuses_empty_text(field)
@@ -105,7 +107,7 @@ class _MemberWalker:
 
     def _repair_container(self, container: Any, path: Path, tolerate: Tolerate) -> bool:
         if not container:
-            if not self._removes:
+            if not (self._removes or self._may_be_empty):
                 tolerate(Fault.EMPTY_COLLECTION, path)
             return self._removes
         is_map = type(container) is dict
