@@ -1,0 +1,1 @@
+"""Who a gRPC caller is, and what it may do."""

@@ -1,0 +1,66 @@
+"""A context belongs to the identity that created it.
+
+Services need know nothing of this. `ResourceIds.key_of` hides the resources of others, and a commit
+notes who made each new one. Only code that reaches a resource by something other than its id has
+to ask `is_visible`.
+"""
+
+from collections.abc import Callable, Collection
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+from pcf.store.v1.record_pb2 import StoredRecord
+from pcf_common.causes import Cause
+from pcf_common.problems import Problem
+
+
+@dataclass(frozen=True, slots=True)
+class Requester:
+    # Empty for a caller of an SBI that does not authenticate. What that creates is anyone's.
+    identity: str
+    # The 3GPP service that it is calling.
+    service: str
+    # Whether it may use what this identity created.
+    acts_for: Callable[[str], bool]
+    replaces_foreign: bool
+
+
+# None where nothing is restricted. Tasks that a request starts inherit it, so only code that runs
+# for requests alone may depend on it.
+REQUESTER = ContextVar[Requester | None]("requester", default=None)
+
+
+def is_restricted() -> bool:
+    return REQUESTER.get() is not None
+
+
+def is_visible(stored: StoredRecord, resource_id: str) -> bool:
+    requester = REQUESTER.get()
+    if requester is None or resource_id not in stored.owners:
+        return True
+    return requester.acts_for(stored.owners[resource_id].identity)
+
+
+def disown(stored: StoredRecord, resource_id: str) -> None:
+    """For a resource that has ended, and that anyone's create may therefore push out."""
+    stored.owners.pop(resource_id, None)
+
+
+def note_owners(stored: StoredRecord, created: Collection[str], removed: Collection[str]) -> None:
+    """Before a commit. Raises a Problem if a create has taken the place of another's context."""
+    requester = REQUESTER.get()
+    if requester is not None and created:
+        if not requester.replaces_foreign and any(
+            not is_visible(stored, old) and stored.owners[old].service == requester.service
+            for old in removed
+        ):
+            raise Problem(
+                Cause.FORBIDDEN,
+                "this would replace a context of another network function",
+                private="security.groups or security.replace_foreign would allow it",
+            )
+        for new in created if requester.identity else ():
+            owner = stored.owners[new]
+            owner.identity, owner.service = requester.identity, requester.service
+    for old in removed:
+        disown(stored, old)
