@@ -9,7 +9,9 @@ from pcf_common.settings.amf import Amf
 from pcf_common.settings.neighbours import Bsf, Chf, Udr
 from pcf_common.settings.nrf import Nrf
 from pcf_common.settings.outbound import NeighbourSettings, Outbound, Scp
+from pcf_common.settings.overload import Overload
 from pcf_common.settings.section import Address, AnyCase, ApiRoot, HostPort, Seconds, Section
+from pcf_common.settings.security import Security
 from pcf_common.settings.tls import Tls
 
 
@@ -66,6 +68,17 @@ class Settings(Section):
     amf: Amf = Amf()
     outbound: Outbound = Outbound()
     tls: Tls = Tls()
+    security: Security = Security()
+    overload: Overload = Overload()
+
+    @model_validator(mode="after")
+    def _has_tls_files_if_needed(self) -> Self:
+        for name, interface in (("sbi", self.security.sbi), ("grpc", self.security.grpc)):
+            if interface.tls != "none" and self.tls.certificate is None:
+                raise ValueError(f"security.{name}.tls needs tls.certificate and tls.key")
+            if interface.tls == "mutual" and self.tls.ca is None:
+                raise ValueError(f"security.{name}.tls: mutual needs tls.ca")
+        return self
 
     @model_validator(mode="after")
     def _has_an_nrf_if_needed(self) -> Self:

@@ -11,7 +11,9 @@ from pcf_common.settings.model import Timers
 from pcf_grpc.concurrency import KeyedLimit
 from pcf_grpc.neighbours.holdings import Holdings
 from pcf_grpc.policy import Policy
+from pcf_grpc.records.ids import ids_among
 from pcf_grpc.records.transaction import R, RecordKind, Transaction, deliverable
+from pcf_grpc.security import ownership
 from pcf_grpc.store import Change, Conflict, Lease, Pending, Row, Store, StoreError
 
 T = TypeVar("T")
@@ -131,6 +133,9 @@ class Records:
             lookups = set(kind.lookups(record))
             if lookups != old_lookups:
                 stored.lookups[:] = sorted(lookups)
+                if stored.owners or ownership.is_restricted():
+                    created, removed = lookups - old_lookups, old_lookups - lookups
+                    ownership.note_owners(stored, ids_among(created), ids_among(removed))
             stored.body = record.SerializeToString(deterministic=True)
             data = stored.SerializeToString(deterministic=True)
             wake_at = min(filter(None, (kind.wake_at(transaction), settle_at)), default=None)

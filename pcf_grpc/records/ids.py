@@ -1,10 +1,13 @@
 """Resource ids: positive decimal integers below 2^31, which every known client can hold."""
 
 import asyncio
+from collections.abc import Iterable
 
+from pcf.store.v1.record_pb2 import StoredRecord
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from pcf_grpc.records.transaction import R, RecordKind
+from pcf_grpc.security import ownership
 from pcf_grpc.store import Store
 
 _LARGEST_ID = 2**31 - 1
@@ -14,6 +17,10 @@ _BLOCK = 1000
 def id_lookup(resource_id: str) -> str:
     """The lookup that a record must have for each resource in it. All kinds share the numbers."""
     return f"id:{resource_id}"
+
+
+def ids_among(lookups: Iterable[str]) -> list[str]:
+    return [lookup.removeprefix("id:") for lookup in lookups if lookup.startswith("id:")]
 
 
 class ResourceIds:
@@ -31,12 +38,16 @@ class ResourceIds:
                 return resource_id
 
     async def key_of(self, kind: RecordKind[R], resource_id: str, missing: Cause) -> str:
-        """The key of the record that holds a resource."""
+        """The key of the record that holds a resource. That of another owner is not found."""
         if resource_id.isascii() and resource_id.isdigit():
             for key in await self._store.find([id_lookup(resource_id)]):
-                if key.startswith(kind.key("")):
+                if key.startswith(kind.key("")) and await self._is_visible(key, resource_id):
                     return key
         raise not_found(missing, resource_id)
+
+    async def _is_visible(self, key: str, resource_id: str) -> bool:
+        row = await self._store.load(key) if ownership.is_restricted() else None
+        return row is None or ownership.is_visible(StoredRecord.FromString(row.data), resource_id)
 
     async def _next_number(self) -> int:
         async with self._reserving:
