@@ -27,6 +27,9 @@ def apply_subscribed(draft: Draft) -> None:
             end = quota_of(subscriber.profile, allowance, draft.now).end
             draft.changes_at(end if math.isfinite(end) else None)
     data = draft.association.policy_state.udr.subscribed
+    for reference in data.ref_um_data_limit_ids.values():
+        if (name := reference.limit_id.lower()) not in draft.policy.allowances:
+            explain(draft, f"usage.{name}", "not counted", "the policy has no such allowance")
     if data.loc_rout_not_allowed:
         draft.terms = replace(draft.terms, allow_routing=False)
         explain(draft, "allow_routing", "false", _SOURCE)

@@ -12,10 +12,12 @@ from pcf.store.v1.profile_pb2 import UsageCounter
 from pcf.store.v1.subscriber_pb2 import Subscriber
 from pcf.v1 import udr_pb2 as pb
 from pcf.v1.af_events_pb2 import UsageThreshold
+from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData
 from pcf_grpc.neighbours.calls import Reply
 from pcf_grpc.neighbours.holdings import Holder, Wanted
 from pcf_grpc.policy.allowances import Allowance
-from pcf_grpc.policy.usage import balance
+from pcf_grpc.policy.identifiers import slice_text
+from pcf_grpc.policy.usage import balance, reset_usage
 from pcf_grpc.policy.usage_limits import Quota, quota_of
 from pcf_grpc.policy.values import MAX_VOLUME
 from pcf_grpc.subscriber.context import Tx
@@ -23,15 +25,25 @@ from pcf_grpc.subscriber.context import Tx
 _LONGEST_TIME = 2**32 - 1
 
 
-def take_usage_data(tx: Tx, data: pb.SmPolicyData, formerly_named: set[str]) -> None:
-    """A limit that the PDU session used to name, and that the UDR no longer has, is forgotten."""
+def take_usage_data(tx: Tx, data: pb.SmPolicyData, context: SmPolicyContextData) -> None:
+    """`data` was read for that PDU session, so it may leave out the limits of other DNNs."""
+    profile = tx.record.profile
     limits = {limit.limit_id.lower(): limit for limit in data.um_data_limits.values()}
     remainders = {left.limit_id.lower(): left for left in data.um_data.values()}
     for name, allowance in tx.policy.allowances.items():
         if name in limits or name in remainders:
             _merge(tx, allowance, limits.get(name), remainders.get(name))
-        elif name in formerly_named and name in tx.record.profile.limits:
-            del tx.record.profile.limits[name]
+        elif name in profile.limits and _is_in_scope(context, profile.limits[name].known):
+            del profile.limits[name]
+            reset_usage(profile, name)
+
+
+def _is_in_scope(context: SmPolicyContextData, data: pb.UsageMonData) -> bool:
+    return not data.scopes or any(
+        slice_text(scope.snssai) == slice_text(context.slice_info)
+        and (not scope.dnn or context.dnn.lower() in map(str.lower, scope.dnn))
+        for scope in data.scopes.values()
+    )
 
 
 def _merge(
@@ -41,23 +53,21 @@ def _merge(
     unwritten_volume, unwritten_time = _unwritten(tx, allowance)
     is_new = allowance.name not in profile.limits
     stored = profile.limits[allowance.name]
-    # Our own write, whose answer is still on its way.
-    if left is not None and stored.writing.allowed_usage.ListFields() and _same(left, stored):
-        return
     earlier = None if is_new else (quota_of(profile, allowance, tx.now), _known(tx, allowance))
     stored.ClearField("limit")
     if limit is not None:
         stored.limit.CopyFrom(limit)
     quota = quota_of(profile, allowance, tx.now)
 
-    source = left or limit
-    assert source is not None
+    source = left or limit or pb.UsageMonData()
     known = pb.UsageMonData(
         limit_id=source.limit_id, scopes=source.scopes, um_level=source.um_level
     )
     known.allowed_usage.CopyFrom(_whole(quota))
     if left is not None and not (left.HasField("reset_time") and left.reset_time.seconds <= tx.now):
         known.allowed_usage.MergeFrom(_measured(left.allowed_usage, quota))
+    if earlier is not None and _crossed_our_write(tx, stored, known.allowed_usage):
+        known.allowed_usage.CopyFrom(earlier[1])
     stored.known.CopyFrom(known)
     stored.known_at = tx.now
     if earlier == (quota, known.allowed_usage):
@@ -72,8 +82,11 @@ def _merge(
     profile.usage[allowance.name].CopyFrom(counter)
 
 
-def _same(left: pb.UsageMonData, stored: UsageLimit) -> bool:
-    return left.allowed_usage == stored.writing.allowed_usage
+def _crossed_our_write(tx: Tx, stored: UsageLimit, reading: UsageThreshold) -> bool:
+    """Whether a reading shows a write that is not yet confirmed, or misses one that is."""
+    if stored.HasField("writing") and reading == stored.writing.allowed_usage:
+        return True
+    return tx.now < stored.replaced_until and reading == stored.replaced
 
 
 def _unwritten(tx: Tx, allowance: Allowance) -> tuple[int, int]:
@@ -114,11 +127,10 @@ def _measured(amounts: UsageThreshold, quota: Quota) -> UsageThreshold:
 
 
 def _wanted(tx: Tx) -> Iterator[Wanted]:
-    """It is written once the subscriber's last PDU session has ended (TS 29.512 4.2.5.3)."""
+    """It is written once no PDU session counts toward it any more (TS 29.513 5.2.3.1)."""
     for name, stored in tx.record.profile.limits.items():
         allowance = tx.policy.allowances.get(name)
-        is_idle = not tx.record.sm_associations and not stored.HasField("writing")
-        if allowance and is_idle and any(_unwritten(tx, allowance)):
+        if allowance and not stored.HasField("writing") and _is_due(tx, allowance):
             stored.writing.CopyFrom(stored.known)
             stored.writing.allowed_usage.CopyFrom(_left_here(tx, allowance))
             stored.writing.ClearField("reset_time")
@@ -129,6 +141,13 @@ def _wanted(tx: Tx) -> Iterator[Wanted]:
             yield Wanted(name, request)
 
 
+def _is_due(tx: Tx, allowance: Allowance) -> bool:
+    key = allowance.monitoring_key(tx.now)
+    if any(key in each.accepted.um_decs for each in tx.record.sm_associations.values()):
+        return False
+    return any(_unwritten(tx, allowance))
+
+
 def _written(tx: Tx, name: str, reply: Reply[pb.PutUsageMonDataResponse]) -> None:
     stored = tx.record.profile.limits.get(name)
     if stored is not None and reply.response is not None:
@@ -136,6 +155,8 @@ def _written(tx: Tx, name: str, reply: Reply[pb.PutUsageMonDataResponse]) -> Non
         is_over = (
             stored.writing.HasField("reset_time") and stored.writing.reset_time.seconds <= tx.now
         )
+        stored.replaced.CopyFrom(stored.known.allowed_usage)
+        stored.replaced_until = tx.now + tx.timers.notification
         stored.known.CopyFrom(stored.writing)
         stored.known_at = -1 if is_over else tx.now
         stored.ClearField("writing")

@@ -34,6 +34,7 @@ class Reading(NamedTuple):
     """What a new PDU session starts with."""
 
     session: UdrSessionData
+    # None if the UDR has failed.
     subscriber: pb.SmPolicyData | None
 
 
@@ -58,11 +59,10 @@ class SessionData:
                 raise reply.refusal("udr")
             session.subscribed_version = 1
             return Reading(session, None)
-        if not reply.response.HasField("data"):
-            if settings.on_unknown == "refuse":
-                raise Problem(Cause.USER_UNKNOWN, _UNKNOWN, private=context.supi)
-            return Reading(session, None)
-        session.subscribed.CopyFrom(_for_session(reply.response.data, context))
+        if reply.response.HasField("data"):
+            session.subscribed.CopyFrom(_for_session(reply.response.data, context))
+        elif settings.on_unknown == "refuse":
+            raise Problem(Cause.USER_UNKNOWN, _UNKNOWN, private=context.supi)
         return Reading(session, reply.response.data)
 
     async def _read_influence(self, context: SmPolicyContextData, session: UdrSessionData) -> None:
@@ -96,8 +96,7 @@ class SessionData:
         if association is None or reply.response is None:
             return
         session = association.policy_state.udr
-        named = {ref.limit_id.lower() for ref in session.subscribed.ref_um_data_limit_ids.values()}
-        take_usage_data(tx, reply.response.data, named)
+        take_usage_data(tx, reply.response.data, association.context)
         if reply.response.HasField("data"):
             session.subscribed.CopyFrom(_for_session(reply.response.data, association.context))
         else:

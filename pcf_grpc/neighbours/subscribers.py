@@ -59,7 +59,7 @@ class SubscriberNeighbours:
             if session is not None:
                 session.read_at = tx.now
             if data is not None:
-                take_usage_data(tx, data, set())
+                take_usage_data(tx, data, request.context)
             return create_association(tx, sm_policy_id, request, session)
 
         try:
@@ -79,7 +79,7 @@ class SubscriberNeighbours:
             tx.record.ClearField("spending_limits")
 
     async def check_sponsor(self, request: AppSessionContextReqData) -> None:
-        """TS 29.513 5.2.2.2.2.1. The operator's policy must allow the sponsor as well."""
+        """TS 29.519 5.2.7. The operator's policy must allow the sponsor as well."""
         if not (is_sponsored(request) and request.spon_id and request.asp_id):
             return
         asking = GetSponsorDataRequest(sponsor_id=request.spon_id)

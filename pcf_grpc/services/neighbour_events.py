@@ -1,4 +1,4 @@
-"""The callbacks of the UDR (TS 29.519 5.3.2, 6.3.2) and the CHF (TS 29.594 4.2.4)."""
+"""The callbacks of the UDR (TS 29.519 5.3.2, 6.3.3) and the CHF (TS 29.594 4.2.4)."""
 
 from pcf.v1 import neighbour_events_pb2 as api
 from pcf_common.causes import Cause

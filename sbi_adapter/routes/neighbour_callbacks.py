@@ -1,4 +1,4 @@
-"""Where the UDR and the CHF call back (TS 29.519 5.3.2, 6.3.2; TS 29.594 5.5)."""
+"""Where the UDR and the CHF call back (TS 29.519 5.3.2, 6.3.3; TS 29.594 5.5)."""
 
 from starlette.responses import Response
 
