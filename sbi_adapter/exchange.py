@@ -66,6 +66,11 @@ class Exchange:
             raise error.as_problem() from None
         return request_type(**arguments)
 
+    async def read_bytes(self) -> bytes:
+        """A body that is not JSON."""
+        self.body = await self._receive()
+        return self.body
+
     async def read_json(self) -> Any:
         """A body that the core has no message for."""
         self.body = await self._receive()
