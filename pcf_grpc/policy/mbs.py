@@ -1,10 +1,10 @@
 """`mbs_rules`: what a multicast or broadcast session may ask for, and the QoS that it gets."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from ipaddress import IPv4Network, IPv6Network, ip_network
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, model_validator
 
@@ -26,6 +26,8 @@ from pcf_grpc.policy.trace import Trace
 from pcf_grpc.policy.values import Flag, Rate, enum_words
 
 _BUILT_IN_CEILING = 100_000_000
+# A reserved value, since an empty list would allow any.
+_NO_5QI = (0,)
 _MEDIA_TYPES = enum_words(MediaType)
 
 
@@ -219,6 +221,24 @@ class MbsSettings(Admission):
         if "max_ambr" in self.model_fields_set and (self.fallback_ambr or 0) > self.max_ambr:
             raise ValueError("fallback_ambr is above max_ambr; lower it")
         return self
+
+    def restrictions(
+        self, settled: Container[str], definitions: Definitions
+    ) -> Iterator[tuple[str, Any]]:
+        yield from super().restrictions(settled, definitions)
+        for name in ("allowed_5qis", "highest_arp"):
+            if name in self.model_fields_set and name not in settled:
+                yield name, getattr(self, name)
+
+    @classmethod
+    def tighten(cls, name: str, restriction: Any, otherwise: Any) -> Any:
+        if name == "highest_arp":
+            return max(restriction, otherwise)
+        if name == "allowed_5qis":
+            return (
+                tuple(each for each in otherwise or restriction if each in restriction) or _NO_5QI
+            )
+        return super().tighten(name, restriction, otherwise)
 
 
 MbsRule = Rule[MbsMatch, MbsSettings]

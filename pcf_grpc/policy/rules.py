@@ -19,7 +19,7 @@ from pcf_grpc.policy.definitions import Definitions
 from pcf_grpc.policy.errors import quote
 from pcf_grpc.policy.matching import Match, MatchIndex, View, facts_of, numbers
 from pcf_grpc.policy.model import Model, Scalar, Text
-from pcf_grpc.policy.settings import Settings, tighter
+from pcf_grpc.policy.settings import Settings
 from pcf_grpc.policy.source import KeyPath, show
 from pcf_grpc.policy.trace import Trace, TracedRule
 
@@ -192,7 +192,7 @@ class RuleSet(Generic[S]):
             }
             for name, value in layer.settings.restrictions(earlier, self.definitions):
                 otherwise = values.get(name, self._settings.built_in(name))
-                if (value := tighter(value, otherwise)) != otherwise:
+                if (value := self._settings.tighten(name, value, otherwise)) != otherwise:
                     values[name] = value
                     label = f"{layer.label}, whose condition failed"
                     origins[name] = layer._replace(label=label, in_doubt=True)

@@ -57,6 +57,11 @@ class Settings(Model):
             if (refusal or ceiling) and name not in settled:
                 yield name, value
 
+    @classmethod
+    def tighten(cls, name: str, restriction: Any, otherwise: Any) -> Any:
+        """What a setting comes to, given one of `restrictions`."""
+        return _tighter(restriction, otherwise)
+
     def describe(self, name: str) -> str | None:
         """A setting for `explain`, where its text in the file would not do."""
         field, dot, entry = name.partition(".")
@@ -66,7 +71,7 @@ class Settings(Model):
         return show(value) if isinstance(value, bool) else None
 
 
-def tighter(restriction: Any, otherwise: Any) -> Any:
+def _tighter(restriction: Any, otherwise: Any) -> Any:
     """Of two values that cannot be compared, the one that is not in doubt holds."""
     if otherwise in (None, "") or isinstance(restriction, bool):
         return restriction

@@ -8,7 +8,7 @@ import pytest
 
 from pcf.store.v1.mbs_pb2 import MbsService, MbsSession
 from pcf.store.v1.record_pb2 import StoredRecord
-from pcf.v1.mbs_pb2 import MbsServiceInfo
+from pcf.v1.mbs_pb2 import MbsMediaComp, MbsServiceInfo
 from pcf.v1.mbs_policy_authorization_pb2 import MbsAppSessionCtxt, MbsAppSessionCtxtPatch
 from pcf.v1.mbs_policy_control_pb2 import MbsPolicyCtxtData
 from pcf_common.causes import Cause
@@ -20,6 +20,7 @@ from pcf_grpc.mbs.derive import derive
 from pcf_grpc.mbs.kind import MBS_SESSION
 from pcf_grpc.mbs.session import MAX_RESOURCES, Session
 from pcf_grpc.policy import Trace, parse_policy, starter_policy
+from pcf_grpc.policy.mbs import MbsFacts
 from pcf_grpc.records.transaction import Transaction
 from sbi_adapter.codec import decode
 from tests.mbs.peers import arp, body, component, explicit, media, service
@@ -191,3 +192,22 @@ def test_a_session_has_a_limited_number_of_resources():
     open_association(tx, "last", media(1))
     with pytest.raises(Problem, match="INSUFFICIENT_RESOURCES"):
         open_association(tx, "beyond", media(1))
+
+
+@pytest.mark.parametrize(
+    ("otherwise", "five_qis", "highest_arp"),
+    [
+        ("max_rate: 1 Gbps", (4, 9), 9),
+        ("allowed_5qis: [2, 4], highest_arp: 12", (4,), 12),
+        ("allowed_5qis: 2, highest_arp: 3", (0,), 9),
+    ],
+)
+def test_a_rule_whose_condition_fails_only_narrows(otherwise, five_qis, highest_arp):
+    policy = parse_policy(f"""
+version: 1
+mbs_rules:
+  - {{when: 1 / sst > 0, then: {{allowed_5qis: [4, 9], highest_arp: 9}}}}
+  - {{then: {{{otherwise}}}}}
+""")
+    terms = policy.mbs(MbsFacts(MbsService(), MbsMediaComp(), 0))
+    assert (terms.allowed_5qis, terms.highest_arp) == (five_qis, highest_arp)
