@@ -28,7 +28,7 @@ Grpc = Annotated[
 ]
 Ops = Annotated[
     str | None,
-    Option("--ops", metavar="HOST:PORT", help="The address of /healthz and /readyz."),
+    Option("--ops", metavar="HOST:PORT", help="The address of probes and metrics."),
 ]
 ApiRoot = Annotated[
     str | None,

@@ -27,9 +27,14 @@ def check_free(settings: Settings, names: Iterable[str]) -> None:
                 ) from None
 
 
-def is_listening(address: Address) -> bool:
+def reachable(address: Address) -> Address:
+    """What listens on every address is reached on loopback."""
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address.host, address.host)
-    with suppress(OSError), socket.create_connection((host, address.port), timeout=1):
+    return Address(host, address.port)
+
+
+def is_listening(address: Address) -> bool:
+    with suppress(OSError), socket.create_connection(reachable(address), timeout=1):
         return True
     return False
 

@@ -12,13 +12,13 @@ from grpc_reflection.v1alpha import reflection
 
 from pcf.v1.batch_pb2_grpc import add_BatchServiceServicer_to_server
 from pcf.v1.notification_pb2_grpc import add_NotificationServiceServicer_to_server
+from pcf.v1.status_pb2_grpc import add_StatusServiceServicer_to_server
 from pcf_common.limits import MAX_MESSAGE_BYTES
 from pcf_common.settings import Address, Settings
 from pcf_grpc.access.directory import AccessDirectory
 from pcf_grpc.access.neighbours import AccessNeighbours
 from pcf_grpc.admin.live_policy import LivePolicy
 from pcf_grpc.concurrency import Tasks
-from pcf_grpc.delivery.consumers import Consumers
 from pcf_grpc.delivery.dispatcher import Dispatcher
 from pcf_grpc.mbs.directory import MbsDirectory
 from pcf_grpc.mbs.kind import MBS_SESSION
@@ -42,9 +42,11 @@ from pcf_grpc.services.neighbour_events import NeighbourEvents
 from pcf_grpc.services.notification import NotificationService
 from pcf_grpc.services.policy_authorization import PolicyAuthorization
 from pcf_grpc.services.sm_policy_control import SmPolicyControl
+from pcf_grpc.services.status import StatusService
 from pcf_grpc.services.ue_policy_control import UePolicyControl
 from pcf_grpc.store import Store, StoreError, open_store
 from pcf_grpc.subscriber.kind import SUBSCRIBER
+from pcf_grpc.telemetry.notifications import ObservedConsumers
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +56,7 @@ RECORD_KINDS: Sequence[RecordKind[Any]] = (
 )
 
 _GRACE = 5.0
-_STREAM_SERVICES = ("pcf.v1.BatchService", "pcf.v1.NotificationService")
+_OWN_SERVICES = ("pcf.v1.BatchService", "pcf.v1.NotificationService", "pcf.v1.StatusService")
 _OPTIONS = (
     # Otherwise a second core on the same port would silently share its callers.
     ("grpc.so_reuseport", 0),
@@ -75,7 +77,7 @@ async def serve(settings: Settings, stop: asyncio.Event) -> None:
         store = await open_store(settings.database)
         on_exit.push_async_callback(store.close)
         records = Records(store, RECORD_KINDS, starter_policy(), settings.timers)
-        consumers = Consumers()
+        consumers = ObservedConsumers()
         lookups = Lookups(consumers)
         # Before any record is written, since what it holds and nothing wants is given up.
         neighbours = SubscriberNeighbours(settings, records, lookups)
@@ -106,7 +108,8 @@ async def serve(settings: Settings, stop: asyncio.Event) -> None:
         batches = BatchService(operations)
         add_BatchServiceServicer_to_server(batches, server)
         add_NotificationServiceServicer_to_server(NotificationService(consumers), server)
-        names = [*(service.DESCRIPTOR.full_name for service in services), *_STREAM_SERVICES]
+        add_StatusServiceServicer_to_server(StatusService(records, live_policy, consumers), server)
+        names = [*(service.DESCRIPTOR.full_name for service in services), *_OWN_SERVICES]
         health_service = health.aio.HealthServicer()
         health_pb2_grpc.add_HealthServicer_to_server(health_service, server)
         reflection.enable_server_reflection(

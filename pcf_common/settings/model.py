@@ -12,6 +12,7 @@ from pcf_common.settings.outbound import NeighbourSettings, Outbound, Scp
 from pcf_common.settings.overload import Overload
 from pcf_common.settings.section import Address, AnyCase, ApiRoot, HostPort, Seconds, Section
 from pcf_common.settings.security import Security
+from pcf_common.settings.telemetry import Tracing
 from pcf_common.settings.tls import Tls
 
 
@@ -44,7 +45,7 @@ class Settings(Section):
     grpc: HostPort = Address("127.0.0.1", 50051)
     """Where the core serves gRPC, and where the adapter and the commands find it."""
     ops: HostPort = Address("127.0.0.1", 9090)
-    """Where /healthz and /readyz are served."""
+    """Where probes and metrics are served."""
     api_root: ApiRoot | None = None
     """The scheme and authority in Location headers. Default: from `sbi`."""
     database: Annotated[str, Field(min_length=1)] = "pcf.db"
@@ -68,6 +69,7 @@ class Settings(Section):
     amf: Amf = Amf()
     outbound: Outbound = Outbound()
     tls: Tls = Tls()
+    tracing: Tracing = Tracing()
     security: Security = Security()
     overload: Overload = Overload()
 

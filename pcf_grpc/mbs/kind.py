@@ -30,6 +30,10 @@ MBS_SESSION = RecordKind(
     message=MbsSession,
     is_empty=lambda record: not (record.contexts or record.associations),
     lookups=_lookups,
+    contexts=lambda record: {
+        "mbs_policy": len(record.associations),
+        "mbs_app_session": len(record.contexts),
+    },
     wake_at=_wake_at,
     refresh=_refresh,
 )

@@ -2,7 +2,7 @@
 
 import random
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
 from pcf.store.v1.record_pb2 import Outgoing, StoredRecord
@@ -15,6 +15,7 @@ from pcf_grpc.records.ids import ids_among
 from pcf_grpc.records.transaction import R, RecordKind, Transaction, deliverable
 from pcf_grpc.security import ownership
 from pcf_grpc.store import Change, Conflict, Lease, Pending, Row, Store, StoreError
+from pcf_grpc.telemetry.requests import note_record
 
 T = TypeVar("T")
 
@@ -58,14 +59,16 @@ class Records:
         `change` runs again if another process wrote the record first. A record that it leaves as
         it was is not written, unless `rewrite` is set.
         """
+        note_record(key)
         async with self._locks.hold(key):
             for _ in range(_MAX_CONFLICTS):
                 row = await self.store.load(key)
                 transaction = self.view(kind, key, row)
                 ready_before = set(deliverable(transaction.stored))
+                contexts = kind.contexts(transaction.record)
                 result = change(transaction)
                 try:
-                    await self._commit(kind, transaction, row, ready_before, rewrite)
+                    await self._commit(kind, transaction, row, ready_before, contexts, rewrite)
                 except Conflict:
                     continue
                 return result
@@ -122,6 +125,7 @@ class Records:
         transaction: Transaction[R],
         row: Row | None,
         ready_before: set[str],
+        contexts_before: Mapping[str, int],
         rewrite: bool,
     ) -> None:
         key, record, stored = transaction.key, transaction.record, transaction.stored
@@ -156,6 +160,11 @@ class Records:
                 dropped_lookups=old_lookups - lookups,
                 added_pending=[Pending(o.notification.id, key, o.queued_at) for o in newly_ready],
                 dropped_pending=ready_before - ready.keys(),
+                counted={
+                    name: count - contexts_before[name]
+                    for name, count in kind.contexts(record).items()
+                    if count != contexts_before[name]
+                },
             )
         )
         for outgoing in newly_ready:

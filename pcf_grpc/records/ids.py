@@ -9,6 +9,7 @@ from pcf_common.problems import Problem
 from pcf_grpc.records.transaction import R, RecordKind
 from pcf_grpc.security import ownership
 from pcf_grpc.store import Store
+from pcf_grpc.telemetry.requests import note_record
 
 _LARGEST_ID = 2**31 - 1
 _BLOCK = 1000
@@ -42,6 +43,7 @@ class ResourceIds:
         if resource_id.isascii() and resource_id.isdigit():
             for key in await self._store.find([id_lookup(resource_id)]):
                 if key.startswith(kind.key("")) and await self._is_visible(key, resource_id):
+                    note_record(key)
                     return key
         raise not_found(missing, resource_id)
 

@@ -2,7 +2,7 @@
 
 import logging
 import random
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -10,6 +10,7 @@ from google.protobuf.message import Message
 
 from pcf.store.v1.record_pb2 import Outgoing, StoredRecord
 from pcf.v1.notification_pb2 import Notification, NotificationAnswer
+from pcf_common import tracing
 from pcf_common.settings.model import Timers
 from pcf_grpc.delivery.callbacks import route_of
 from pcf_grpc.policy import Policy
@@ -48,6 +49,7 @@ class Transaction(Generic[R]):
             )
             self.discard(queued[1].id)
         notification.id = f"{random.getrandbits(64):016x}"
+        notification.traceparent = tracing.traceparent()
         self.stored.outbox.add(notification=notification, queued_at=self.now, delay=delay)
 
     def queued(self, resource_id: str) -> list[Notification]:
@@ -97,6 +99,8 @@ class RecordKind(Generic[R]):
     refresh: Callable[[Transaction[R]], None]
     # Takes the final answer to a notification, which has already left the outbox.
     answered: Callable[[Transaction[R], Notification, NotificationAnswer], None] | None = None
+    # How many contexts it holds, by their kind. It names every kind, also if there is none.
+    contexts: Callable[[R], Mapping[str, int]] = lambda _: {}
 
     def key(self, name: str) -> str:
         return f"{self.name}:{name}"

@@ -28,6 +28,17 @@ def _is_empty(subscriber: Subscriber) -> bool:
     )
 
 
+def _contexts(subscriber: Subscriber) -> dict[str, int]:
+    at_amf = subscriber.registration.associations
+    am_policies = sum(each.HasField("am") for each in at_amf.values()) if at_amf else 0
+    return {
+        "sm_policy": len(subscriber.sm_associations),
+        "app_session": len(subscriber.app_sessions),
+        "am_policy": am_policies,
+        "ue_policy": len(at_amf) - am_policies,
+    }
+
+
 def _lookups(subscriber: Subscriber) -> Iterator[str]:
     yield from map(id_lookup, subscriber.app_sessions)
     yield from map(id_lookup, subscriber.registration.associations)
@@ -99,6 +110,7 @@ SUBSCRIBER = RecordKind(
     message=Subscriber,
     is_empty=_is_empty,
     lookups=_lookups,
+    contexts=_contexts,
     wake_at=_wake_at,
     refresh=_refresh,
     answered=_answered,

@@ -9,6 +9,7 @@ import grpc
 
 from pcf.v1 import notification_pb2 as pb
 from pcf.v1.notification_pb2_grpc import NotificationServiceStub
+from pcf_common import tracing
 from pcf_common.limits import SBI_CONSUMER
 from sbi_adapter.callbacks.sender import Sender
 from sbi_adapter.core.backlog import Backlog
@@ -79,13 +80,15 @@ class Subscriber:
             await stream.done_writing()
 
     async def _deliver(self, notification: pb.Notification) -> None:
+        kind = notification.WhichOneof("body")
         try:
-            if notification.HasField("neighbour_call"):
-                answer = await self._caller.perform(notification)
-            else:
-                answer = await self._sender.send(notification)
+            with tracing.span(f"send {kind}", "CLIENT", notification.traceparent):
+                if kind == "neighbour_call":
+                    answer = await self._caller.perform(notification)
+                else:
+                    answer = await self._sender.send(notification)
         except Exception:
-            log.exception("failed to send notification %s", notification.id)
+            log.exception("failed to send %s", kind, extra={"resource": notification.resource_id})
             answer = pb.NotificationAnswer(outcome=pb.OUTCOME_RETRY, detail="the adapter failed")
         answer.notification_id = notification.id
         self._answers.put(notification.id, answer)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from email.utils import formatdate
 from typing import NamedTuple
 
+from pcf_common import tracing
 from sbi_adapter.outbound.destinations import Destinations
 from sbi_adapter.outbound.uri import Uri
 from sbi_adapter.transport.client import (
@@ -102,7 +103,7 @@ class Router:
         return answer
 
     async def _send_once(self, request: Outgoing, target: Hop, scp: Hop | None) -> Answer:
-        headers = {**_HEADERS, **request.headers}
+        headers = {**_HEADERS, **request.headers, **tracing.headers()}
         hop, url = target, str(target.uri)
         if scp and target.uri.origin != scp.uri.origin:
             await self._check_beyond_scp(target)
