@@ -1,6 +1,7 @@
 """Runs the core or the adapter in this process until it is told to stop."""
 
 import asyncio
+import math
 import signal
 import sys
 from collections.abc import Awaitable, Callable
@@ -10,11 +11,9 @@ import uvloop
 
 from pcf_cli.errors import CommandError
 from pcf_cli.ports import check_free
+from pcf_common import log_context
 from pcf_common.logs import configure_logging
 from pcf_common.settings import Settings
-
-# How long a supervised process has to finish its work. Twice this fits Kubernetes' 30 s of grace.
-STOP_SECONDS = 14
 
 Serve = Callable[[Settings, asyncio.Event], Awaitable[None]]
 
@@ -26,25 +25,28 @@ class Process:
     """The settings that hold its addresses."""
     load: Callable[[], tuple[Serve, tuple[type[Exception], ...]]]
     """Imports it. Gives its `serve`, and the errors that are the operator's to mend."""
+    stop_seconds: Callable[[Settings], int]
+    """The longest that it takes to finish its work, after which a supervised one is killed."""
 
     def run(self, settings: Settings, *, supervised: bool = False) -> None:
         configure_logging(self.name, settings.log_level, settings.log_format)
+        log_context.add_to_lines()
         check_free(settings, self.listens_on)
         serve, expected_errors = self.load()
         try:
-            uvloop.run(_until_stopped(serve, settings, supervised))
+            uvloop.run(_until_stopped(serve, settings, self.stop_seconds(settings), supervised))
         except expected_errors as error:
             raise CommandError(str(error)) from None
 
 
-async def _until_stopped(serve: Serve, settings: Settings, supervised: bool) -> None:
+async def _until_stopped(serve: Serve, settings: Settings, seconds: int, supervised: bool) -> None:
     loop = asyncio.get_running_loop()
     stop = asyncio.Event()
 
     def stop_with_supervisor() -> None:
         loop.remove_reader(sys.stdin.fileno())
         # The supervisor may be dead, so the kernel keeps the deadline.
-        signal.alarm(STOP_SECONDS)
+        signal.alarm(seconds)
         stop.set()
 
     loop.add_signal_handler(signal.SIGTERM, stop.set)
@@ -69,5 +71,18 @@ def _load_adapter() -> tuple[Serve, tuple[type[Exception], ...]]:
     return serve, (OSError,)
 
 
-CORE = Process("core", ("grpc",), _load_core)
-ADAPTER = Process("adapter", ("sbi", "ops"), _load_adapter)
+def _load_exporter() -> tuple[Serve, tuple[type[Exception], ...]]:
+    from sbi_adapter.ops import serve_alone
+
+    return serve_alone, (OSError,)
+
+
+def _adapter_stop_seconds(settings: Settings) -> int:
+    # The slowest request takes 12 s and the wait for final usage. Then come the answers to
+    # notifications, the last scrape and the last spans.
+    return 18 + math.ceil(settings.timers.final_usage)
+
+
+CORE = Process("core", ("grpc",), _load_core, lambda _: 14)
+ADAPTER = Process("adapter", ("sbi", "ops"), _load_adapter, _adapter_stop_seconds)
+EXPORTER = Process("exporter", ("ops",), _load_exporter, lambda _: 2)

@@ -11,7 +11,7 @@ from contextlib import suppress
 
 from pcf_cli.errors import CommandError
 from pcf_cli.ports import check_free, is_listening
-from pcf_cli.processes import ADAPTER, CORE, STOP_SECONDS, Process
+from pcf_cli.processes import ADAPTER, CORE, Process
 from pcf_common.logs import configure_logging
 from pcf_common.settings import Settings
 
@@ -80,6 +80,7 @@ class _Child:
         self._name = process.name
         self._addresses = [getattr(settings, name) for name in process.listens_on]
         self._settings = settings
+        self._stop_seconds = process.stop_seconds(settings)
         self._process: asyncio.subprocess.Process | None = None
 
     async def spawn(self) -> None:
@@ -127,9 +128,9 @@ class _Child:
             return
         process.stdin.close()
         try:
-            await asyncio.wait_for(process.wait(), STOP_SECONDS)
+            await asyncio.wait_for(process.wait(), self._stop_seconds)
         except TimeoutError:
-            log.error("the %s did not stop in %d s, and is killed", self._name, STOP_SECONDS)
+            log.error("the %s did not stop in %d s, and is killed", self._name, self._stop_seconds)
             await self.kill()
         log.debug("the %s has stopped", self._name)
 

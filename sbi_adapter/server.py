@@ -5,9 +5,8 @@ import logging
 import socket
 from contextlib import aclosing
 
-from prometheus_client import CollectorRegistry
-
 from pcf_common.credentials import Credentials
+from pcf_common.metrics import process_registry
 from pcf_common.settings import Settings
 from sbi_adapter.api_root import ApiRoot
 from sbi_adapter.app import sbi_app
@@ -18,11 +17,13 @@ from sbi_adapter.core.channel import open_channel
 from sbi_adapter.exchange import BODY_SECONDS, Shared
 from sbi_adapter.neighbours.caller import Caller
 from sbi_adapter.nrf.registration import Registration
-from sbi_adapter.ops import ops_app
+from sbi_adapter.ops import DRAIN_SECONDS, Ops
 from sbi_adapter.outbound.destinations import Destinations
 from sbi_adapter.outbound.neighbours import Neighbours
 from sbi_adapter.outbound.router import Router
 from sbi_adapter.routes import APIS
+from sbi_adapter.telemetry.neighbours import NeighbourMetrics
+from sbi_adapter.telemetry.requests import ObservedApp
 from sbi_adapter.tolerances import Tolerances
 from sbi_adapter.transport.client import Client
 from sbi_adapter.transport.listener import listen, serve_http
@@ -42,10 +43,15 @@ async def serve(settings: Settings, stop: asyncio.Event) -> None:
         await _serve(settings, stop, sbi, ops)
 
 
+def drain_seconds(settings: Settings) -> float:
+    """How long a stopping adapter waits for requests: as long as the slowest can take."""
+    return BODY_SECONDS + CALL_SECONDS + settings.timers.final_usage + 1
+
+
 async def _serve(
     settings: Settings, stop: asyncio.Event, sbi: socket.socket, ops: socket.socket
 ) -> None:
-    registry = CollectorRegistry()
+    registry = process_registry("adapter")
     tolerances = Tolerances(registry, strict=settings.strict)
     api_root = ApiRoot(settings)
     call_seconds = CALL_SECONDS + settings.timers.final_usage
@@ -62,13 +68,15 @@ async def _serve(
         sender = Sender(router, settings.scp, api_root, tolerances)
         subscriber = Subscriber(channel, sender, Caller(settings, neighbours))
         background = [tasks.create_task(part.run()) for part in (core, subscriber, credentials)]
-        tasks.create_task(serve_http(ops_app(core, registry, stop), ops, drained, CALL_SECONDS))
+        registry.register(NeighbourMetrics(neighbours.health))
+        ops_app = Ops(core, channel, registry, neighbours.health, stop).app()
+        tasks.create_task(serve_http(ops_app, ops, drained, DRAIN_SECONDS))
         await _first_of(core.connected, stop, seconds=_START_SECONDS)
 
         if neighbours.has_nrf and settings.nrf.registration:
             tasks.create_task(Registration(settings, neighbours, APIS, core.why_unready).run(stop))
         app = sbi_app(Shared(core, tolerances, api_root))
-        await serve_http(app, sbi, stop, BODY_SECONDS + call_seconds + 1)
+        await serve_http(ObservedApp(app, APIS, registry), sbi, stop, drain_seconds(settings))
 
         await subscriber.drain()
         for task in background:

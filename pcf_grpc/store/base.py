@@ -1,8 +1,8 @@
 """What the core needs from a database. The store knows keys and bytes, never policy."""
 
 import time
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 # A record whose timer was claimed and not handled is offered again after this many seconds.
@@ -80,6 +80,17 @@ class Change:
     dropped_lookups: Collection[str] = ()
     added_pending: Collection[Pending] = ()
     dropped_pending: Collection[str] = ()
+    # What to add to each count, by name. Counts are kept so that no one has to read every record.
+    counted: Mapping[str, int] = field(default_factory=dict)
+
+
+class Totals(NamedTuple):
+    """Of the whole database."""
+
+    counts: dict[str, int]
+    pending: int
+    # When the oldest of them was queued.
+    oldest_pending: float | None
 
 
 class Store(Protocol):
@@ -114,6 +125,9 @@ class Store(Protocol):
 
     async def hand_back(self, claim: Claim, consumer: str) -> None:
         """Leaves a notification to a process that has a stream for its consumer. Never fails."""
+
+    async def totals(self) -> Totals:
+        """Takes no longer with many records, but reads each pending notification."""
 
     async def check(self) -> None:
         """Raises StoreError unless a write would succeed."""

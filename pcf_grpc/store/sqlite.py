@@ -22,6 +22,7 @@ from pcf_grpc.store.base import (
     Pending,
     Row,
     StoreError,
+    Totals,
 )
 from pcf_grpc.store.batches import Batches
 from pcf_grpc.store.sqlite_schema import migrate
@@ -47,6 +48,7 @@ class SqliteStore:
                 self._resources = resources.pop_all()
         except (OSError, sqlite3.Error, StoreError) as error:
             raise StoreError(f"cannot open database {path}: {error}") from error
+        self._path = path.resolve()
         self._writes = Batches(self._commit_batch)
         self._needs_probe = False
         # For each consumer, with the time and oldest first.
@@ -126,6 +128,10 @@ class SqliteStore:
     async def hand_back(self, claim: Claim, consumer: str) -> None:
         self._handed_back.setdefault(consumer, deque()).append((time.time(), claim))
 
+    async def totals(self) -> Totals:
+        # A long outbox takes a while to count.
+        return await asyncio.to_thread(_totals, self._path)
+
     async def check(self) -> None:
         if self._needs_probe:
             fill = "INSERT INTO probe VALUES (zeroblob(?))"
@@ -186,6 +192,16 @@ def _connect(path: Path) -> sqlite3.Connection:
     return sqlite3.connect(path, timeout=0.1, isolation_level=None, check_same_thread=False)
 
 
+def _totals(path: Path) -> Totals:
+    try:
+        with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as database:
+            counts = dict(database.execute("SELECT name, sum(value) FROM counts GROUP BY name"))
+            outbox = database.execute("SELECT count(*), min(queued_at) FROM outbox").fetchone()
+    except sqlite3.Error as error:
+        raise StoreError(str(error)) from error
+    return Totals(counts, *outbox)
+
+
 def _apply(database: sqlite3.Connection, change: Change) -> bool:
     """False, with nothing written, if the record is not at the expected version."""
     key = change.key
@@ -217,5 +233,11 @@ def _apply(database: sqlite3.Connection, change: Change) -> bool:
     for pending in change.added_pending:
         database.execute(
             "INSERT INTO outbox VALUES (?, ?, ?)", (key, pending.notification_id, pending.queued_at)
+        )
+    for count in change.counted.items():
+        database.execute(
+            "INSERT INTO counts VALUES (?, 0, ?)"
+            " ON CONFLICT (name, shard) DO UPDATE SET value = value + excluded.value",
+            count,
         )
     return True

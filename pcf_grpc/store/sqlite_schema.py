@@ -27,6 +27,12 @@ MIGRATIONS = (
         queued_at REAL NOT NULL,
         PRIMARY KEY (record_key, notification_id)
     ) WITHOUT ROWID;
+    CREATE TABLE counts (
+        name TEXT NOT NULL,
+        shard INTEGER NOT NULL,
+        value INTEGER NOT NULL,
+        PRIMARY KEY (name, shard)
+    ) WITHOUT ROWID;
     CREATE TABLE numbers (next INTEGER NOT NULL);
     INSERT INTO numbers VALUES (0);
     CREATE TABLE probe (filler BLOB NOT NULL);

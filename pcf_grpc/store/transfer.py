@@ -23,6 +23,7 @@ _TABLES = (
     ("records", ("key", "version", "wake_at", "data"), 1),
     ("lookups", ("name", "record_key"), 2),
     ("outbox", ("record_key", "notification_id", "queued_at"), 1),
+    ("counts", ("name", "shard", "value"), 0),
     ("numbers", ("next",), 0),
 )
 _ROWS_AT_ONCE = 1000
@@ -119,7 +120,7 @@ async def _fill_postgres(saved: sqlite3.Connection, url: str) -> None:
                 raise StoreError("a core is using it")
             if await target.fetchval("SELECT 1 FROM records LIMIT 1"):
                 raise StoreError("it is not empty")
-            await target.execute("DELETE FROM numbers")
+            await target.execute("DELETE FROM numbers; DELETE FROM counts")
             for table, names, keys in _TABLES:
                 rows = saved.execute(f"SELECT {', '.join(names)} FROM {table}")
                 await target.copy_records_to_table(

@@ -8,7 +8,8 @@ from pcf_grpc.store.base import Change, StoreError
 MAX_INDEXED_BYTES = 2600
 
 # Two of these cannot deadlock: each makes its inserts in key order, then locks its other records
-# in key order, and touches only the lookups and notifications of records that it holds.
+# in key order, and touches only the lookups and notifications of records that it holds. Counts come
+# last, in name order, and each has 64 rows so that replicas seldom wait for the same one.
 #
 # No table is joined, here or in leases.py: a join that was planned while the table was empty reads
 # all of it once it is full. LATERAL, ON CONFLICT and IS TRUE leave the planner only the keys.
@@ -51,6 +52,12 @@ WITH change AS MATERIALIZED (
     INSERT INTO outbox (record_key, notification_id, queued_at, lease)
     SELECT * FROM unnest($12::bytea[], $13::text[], $14::float8[], $15::bigint[]) AS added (key)
     WHERE key = ANY ((SELECT keys FROM written)::bytea[])
+), counted AS (
+    INSERT INTO counts (name, shard, value)
+    SELECT name, pg_backend_pid() % 64, sum(value)
+    FROM unnest($16::bytea[], $17::text[], $18::bigint[]) AS counted (key, name, value)
+    WHERE key = ANY ((SELECT keys FROM written)::bytea[]) GROUP BY name ORDER BY name
+    ON CONFLICT (name, shard) DO UPDATE SET value = counts.value + excluded.value
 )
 SELECT keys FROM written
 """
@@ -71,6 +78,7 @@ def arguments(changes: Iterable[tuple[Change, int]]) -> list[list[object]]:
     added_lookups: list[Sequence[object]] = []
     dropped_pending: list[Sequence[object]] = []
     added_pending: list[Sequence[object]] = []
+    counted: list[Sequence[object]] = []
     for change, lease in changes:
         key = change.key.encode()
         records.append((key, change.old_version, change.new_version, change.wake_at, change.data))
@@ -78,12 +86,14 @@ def arguments(changes: Iterable[tuple[Change, int]]) -> list[list[object]]:
         added_lookups += [(key, name.encode()) for name in change.added_lookups]
         dropped_pending += [(key, id_) for id_ in change.dropped_pending]
         added_pending += [(key, id_, at, lease) for id_, _, at in change.added_pending]
+        counted += [(key, *count) for count in change.counted.items()]
     return [
         *columns(5, records),
         *columns(2, dropped_lookups),
         *columns(2, added_lookups),
         *columns(2, dropped_pending),
         *columns(4, added_pending),
+        *columns(3, counted),
     ]
 
 

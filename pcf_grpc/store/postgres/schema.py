@@ -42,6 +42,12 @@ MIGRATIONS = (
         id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
         expires_at timestamptz NOT NULL
     ) WITH (vacuum_truncate = false);
+    CREATE TABLE counts (
+        name text NOT NULL,
+        shard integer NOT NULL,
+        value bigint NOT NULL,
+        PRIMARY KEY (name, shard)
+    ) WITH (fillfactor = 10, vacuum_truncate = false);
     CREATE TABLE numbers (next bigint NOT NULL);
     INSERT INTO numbers VALUES (0);
     CREATE TABLE probe (filler bytea NOT NULL);

@@ -14,6 +14,7 @@ from pcf_grpc.store.base import (
     Lease,
     Row,
     StoreError,
+    Totals,
 )
 from pcf_grpc.store.batches import Batches
 from pcf_grpc.store.postgres import commit
@@ -33,6 +34,8 @@ UPDATE records SET wake_at = $2 WHERE key = ANY (ARRAY(
     SELECT key FROM records WHERE wake_at <= $1 ORDER BY wake_at LIMIT $3 FOR UPDATE SKIP LOCKED
 )) RETURNING key
 """
+_COUNTS = "SELECT name, sum(value)::bigint FROM counts GROUP BY name"
+_OUTBOX = "SELECT count(*), min(queued_at) FROM outbox"
 _PROBE = "WITH earlier AS (DELETE FROM probe) INSERT INTO probe VALUES ($1)"
 
 
@@ -91,6 +94,11 @@ class PostgresStore:
 
     async def hand_back(self, claim: Claim, consumer: str) -> None:
         await self._leases.hand_back(claim, consumer)
+
+    async def totals(self) -> Totals:
+        counts = {name: value for name, value in await self._background.fetch(_COUNTS)}
+        ((pending, oldest),) = await self._background.fetch(_OUTBOX)
+        return Totals(counts, pending, oldest)
 
     async def check(self) -> None:
         if self._leases.failure is not None:

@@ -1,0 +1,1 @@
+"""The adapter's metrics, spans and log context."""
