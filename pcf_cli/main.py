@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from pcf_cli import __version__
-from pcf_cli.commands import db, demo, policy, run, sessions, status, subscribers
+from pcf_cli.commands import bench, db, demo, policy, run, sessions, status, subscribers
 from pcf_cli.errors import exit_on_error
 
 app = typer.Typer(
@@ -17,6 +17,7 @@ app = typer.Typer(
 app.add_typer(run.commands)
 app.add_typer(status.commands)
 app.add_typer(demo.commands)
+app.add_typer(bench.commands)
 app.add_typer(policy.commands, name="policy")
 app.add_typer(sessions.commands)
 app.add_typer(subscribers.commands, name="subscribers")

@@ -44,6 +44,13 @@ def sql(url, statement, *arguments):
 class Postgres:
     """`with Postgres() as server: start_pcf(database=server.new_database())`."""
 
+    def __init__(self, **settings):
+        self._settings = settings
+
+    @property
+    def pid(self):
+        return self._process.pid
+
     def __enter__(self):
         with ExitStack() as held:
             self.address = held.enter_context(spare_address())
@@ -76,6 +83,7 @@ class Postgres:
             "unix_socket_directories": "",
             "shared_buffers": "32MB",
             "fsync": "off",
+            **self._settings,
         }
         with (self._directory / "log").open("ab") as log:
             self._process = subprocess.Popen(
