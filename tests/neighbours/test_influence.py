@@ -103,6 +103,21 @@ def test_a_subscriber_without_local_routing_gets_none(pcf, udr, dnn):
     assert not routed(session(pcf, udr, sm_data(dnn, locRoutNotAllowed=True), dnn=dnn).open())
 
 
+def test_categories_choose_and_explain_says_what_is_left_out(pcf, udr, dnn):
+    anyone = {"interGroupId": "AnyUE"}
+    udr.influence += [
+        influence(dnn, "gold", subscriberCatList=["gold"], **anyone),
+        influence(dnn, "silver", subscriberCatList=["silver"], **anyone),
+        influence(dnn, "nothing", trafficFilters=[{"flowId": 1}], **anyone),
+    ]
+    data = sm_data(dnn, subscCats=["gold"], limits=[{"limitId": "stray"}])
+    smf = session(pcf, udr, data, dnn=dnn).open()
+    assert routed(smf).keys() == {"gold"}
+    explained = pcf.run("explain", smf.supi, "--json").stdout
+    assert "it names no traffic" in explained
+    assert "the policy has no such allowance" in explained
+
+
 def test_what_could_not_be_read_arrives_later(pcf, udr, dnn):
     udr.influence.append(influence(dnn, "anyone", interGroupId="AnyUE"))
     udr.faults[f"'dnns': '{dnn}'"] = DOWN

@@ -84,6 +84,15 @@ def test_a_limit_that_the_udr_no_longer_has_gives_way_to_the_policys(pcf, udr):
     assert grant(smf.open()) == 100_000_000
 
 
+def test_a_limit_can_be_on_time(pcf, udr):
+    smf = session(pcf, udr, limited(0, usageLimit={"duration": 300})).open()
+    key = smf.session_rule["refUmData"]
+    assert smf.decision["umDecs"][key] == {"umId": key, "timeThreshold": 300}
+    smf.delete(accuUsageReports=[{"refUmIds": key, "timeUsage": 100}]).expect(204)
+    (put,) = udr.wait_for_requests(1, "PUT", smf.supi)
+    assert put.body["allowedUsage"] == {"duration": 200}
+
+
 def test_a_remainder_from_an_earlier_period_does_not_count(pcf, udr):
     assert grant(session(pcf, udr, limited(9000, 0, in_seconds(-60))).open()) == 9000
     assert downlink(session(pcf, udr, limited(9000, 0, in_seconds(600))).open()) == THROTTLED
