@@ -44,7 +44,7 @@ def report_changes(
     for session in live_app_sessions(tx.record, association) if given else ():
         report = EventsNotification()
         for event in given:
-            value = _value(association.context, event)
+            value = value_of(association.context, event)
             told = _only(session.last_told, event)
             if is_subscribed(session, event) and value != told:
                 _add(report, session, event, value)
@@ -66,7 +66,7 @@ def known_values(
     armed = set(association.accepted.policy_ctrl_req_triggers)
     for event in sorted(_MEMBERS.keys() & events):
         _forget(session, event)
-        value = _value(association.context, event)
+        value = value_of(association.context, event)
         if value.ByteSize() and (not armed_only or armed.issuperset(TRIGGERS[event])):
             _add(report, session, event, value)
     return report
@@ -96,7 +96,8 @@ def _only(report: EventsNotification, event: AfEvent.ValueType) -> EventsNotific
     )
 
 
-def _value(context: SmPolicyContextData, event: AfEvent.ValueType) -> EventsNotification:
+def value_of(context: SmPolicyContextData, event: AfEvent.ValueType) -> EventsNotification:
+    """Empty if the SMF has not given it."""
     if event == AF_EVENT_PLMN_CHG:
         known = context.HasField("serving_network")
         return EventsNotification(plmn_id=context.serving_network if known else None)

@@ -1,0 +1,95 @@
+"""Where agreed transfers are found: the policy file, the ledger and, if it is used, the UDR."""
+
+from collections.abc import Iterator, Sequence
+
+from pcf.v1 import bdt_pb2 as api
+from pcf.v1 import bdt_udr_pb2 as udr
+from pcf_common.settings import Settings
+from pcf_grpc.analytics.performance import PERFORMANCE_SUBSCRIPTIONS
+from pcf_grpc.bdt.kind import LEDGER, LEDGER_KEY
+from pcf_grpc.bdt.planning import Tx, demand_of, is_booked, rates_of, span_of
+from pcf_grpc.neighbours.holdings import Holder, Wanted
+from pcf_grpc.neighbours.lookups import Lookups
+from pcf_grpc.policy.terms import TransferPolicy
+from pcf_grpc.records.engine import Records
+
+
+class TransferDirectory:
+    def __init__(self, settings: Settings, records: Records, lookups: Lookups) -> None:
+        self._records = records
+        self._lookups = lookups
+        self._udr = settings.udr if settings.udr.enabled and settings.udr.bdt else None
+        if self._udr:
+            records.holdings.add(LEDGER, _UDR_COPIES)
+        if settings.nwdaf.enabled:
+            records.holdings.add(LEDGER, PERFORMANCE_SUBSCRIPTIONS)
+
+    async def resolve(self, bdt_ref_id: str) -> TransferPolicy | None:
+        """For an app session. None unless a policy has been selected and still holds."""
+        if agreed_offline := self._records.policy.transfer_policy(bdt_ref_id):
+            return agreed_offline
+        ledger = (await self._records.read(LEDGER, LEDGER_KEY)).record
+        for transfer in ledger.transfers.values():
+            if transfer.bdt_ref_id == bdt_ref_id.lower():
+                return _terms(transfer.booked.policy) if is_booked(transfer) else None
+        found = await self.in_udr(bdt_ref_id)
+        return _terms(found[0].trans_policy) if found else None
+
+    async def in_udr(self, bdt_ref_id: str = "") -> list[udr.BdtData] | None:
+        """The valid policy with that reference, or all of them. None if the UDR has failed."""
+        if self._udr is None:
+            return []
+        request = udr.GetBdtDataRequest(bdt_ref_id=bdt_ref_id)
+        reply = await self._lookups.ask("udr", request, udr.GetBdtDataResponse, self._udr.timeout)
+        if reply.response is None:
+            if self._udr.on_failure == "refuse":
+                raise reply.refusal("udr")
+            return None
+        invalid = udr.BDT_POLICY_STATUS_INVALID
+        return [data for data in reply.response.data if data.bdtp_status != invalid]
+
+
+def note_foreign(tx: Tx, stored: Sequence[udr.BdtData] | None) -> None:
+    """Keeps what other PCFs have promised. If the UDR has failed, its last word stands."""
+    if stored is None:
+        return
+    own = {transfer.bdt_ref_id for transfer in tx.record.transfers.values()}
+    del tx.record.foreign[:]
+    for data in stored:
+        span = span_of(data.trans_policy.rec_time_int)
+        if data.bdt_ref_id in own or span.stop <= max(tx.now, span.start):
+            continue
+        tx.record.foreign.append(data.trans_policy)
+        if not any(rates_of(data.trans_policy)):
+            asked = api.BdtReqData(num_of_ues=data.num_of_ues, vol_per_ue=data.vol_per_ue)
+            rates = demand_of(asked).rates_over(span.seconds)
+            policy = tx.record.foreign[-1]
+            policy.max_bit_rate_ul, policy.max_bit_rate_dl = (min(r, 2**63) for r in rates)
+
+
+def _terms(policy: api.TransferPolicy) -> TransferPolicy:
+    """Without the rates, which are of all UEs together and are not enforced (23.503 6.1.2.4)."""
+    return TransferPolicy(*span_of(policy.rec_time_int), policy.rating_group)
+
+
+def _copies(tx: Tx) -> Iterator[Wanted]:
+    for transfer in tx.record.transfers.values():
+        if not transfer.HasField("booked"):
+            continue
+        data = udr.BdtData(
+            trans_policy=transfer.booked.policy,
+            bdt_ref_id=transfer.bdt_ref_id,
+            bdtp_status=udr.BDT_POLICY_STATUS_INVALID if transfer.withdrawn else None,
+            warn_notif_enabled=transfer.request.warn_notif_req or None,
+            **{
+                field.name: value
+                for field, value in transfer.request.ListFields()
+                if field.name in udr.BdtData.DESCRIPTOR.fields_by_name
+            },
+        )
+        yield Wanted(transfer.id, udr.PutBdtDataRequest(data=data))
+
+
+_UDR_COPIES = Holder(
+    name="bdt-data", neighbour="udr", response_type=udr.PutBdtDataResponse, wanted=_copies
+)

@@ -1,0 +1,60 @@
+"""The ledger of background data transfers as a kind of record. There is one."""
+
+from collections.abc import Iterator
+
+from pcf.store.v1.bdt_pb2 import Transfer, TransferLedger
+from pcf_grpc.bdt.negotiation import last_moment, remove_transfer
+from pcf_grpc.bdt.planning import Tx
+from pcf_grpc.bdt.warnings import reassess
+from pcf_grpc.records.ids import id_lookup
+from pcf_grpc.records.transaction import RecordKind
+
+# So long, an AF that comes late is told that its policy has expired, not that it is unknown.
+_KEPT_SECONDS = 86_400
+
+
+def reference_lookup(bdt_ref_id: str) -> str:
+    return f"bdt-ref:{bdt_ref_id.lower()}"
+
+
+def _lookups(ledger: TransferLedger) -> Iterator[str]:
+    for transfer in ledger.transfers.values():
+        yield id_lookup(transfer.id)
+        yield reference_lookup(transfer.bdt_ref_id)
+
+
+def _removal(transfer: Transfer) -> float:
+    return last_moment(transfer) + _KEPT_SECONDS
+
+
+def _wake_at(tx: Tx) -> float | None:
+    """At the end of a transfer too, when its subscription at the NWDAF is given up."""
+    moments = [poor.period.stop_time.seconds + 0.0 for poor in tx.record.poor]
+    for transfer in tx.record.transfers.values():
+        ends = last_moment(transfer)
+        moments.append(ends if ends > tx.now else _removal(transfer))
+    return min(moments, default=None)
+
+
+def _refresh(tx: Tx) -> None:
+    ledger, windows = tx.record, tx.policy.document.transfer_windows
+    for transfer in list(ledger.transfers.values()):
+        if _removal(transfer) <= tx.now:
+            remove_transfer(tx, transfer.id)
+    for index, poor in reversed(list(enumerate(ledger.poor))):
+        window = windows.get(poor.window)
+        measures = window.performance.thresholds() if window and window.performance else {}
+        if poor.period.stop_time.seconds <= tx.now or poor.measure not in measures:
+            del ledger.poor[index]
+    reassess(tx)
+
+
+LEDGER = RecordKind(
+    name="bdt",
+    message=TransferLedger,
+    is_empty=lambda ledger: not (ledger.transfers or ledger.poor),
+    lookups=_lookups,
+    wake_at=_wake_at,
+    refresh=_refresh,
+)
+LEDGER_KEY = LEDGER.key("ledger")

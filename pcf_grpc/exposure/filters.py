@@ -1,0 +1,124 @@
+"""Which PDU sessions a subscription is about, and what their SMFs must report for it."""
+
+import hashlib
+from collections.abc import Callable, Iterable, Sequence
+
+from pcf.store.v1.exposure_pb2 import ExposureSubscription
+from pcf.store.v1.subscriber_pb2 import SmAssociation, Subscriber
+from pcf.v1.af_events_pb2 import AF_EVENT_ACCESS_TYPE_CHANGE, AF_EVENT_PLMN_CHG
+from pcf.v1.event_exposure_pb2 import (
+    PC_EVENT_AC_TY_CH,
+    PC_EVENT_PLMN_CH,
+    EthernetFlowInfo,
+    IpFlowInfo,
+    ServiceIdentification,
+)
+from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData
+from pcf_grpc.decide.derive import live_app_sessions
+from pcf_grpc.decide.subscriptions import TRIGGERS
+from pcf_grpc.policy.identifiers import slice_text
+
+# The same events, as an AF's app session names them.
+AF_EVENTS = {PC_EVENT_AC_TY_CH: AF_EVENT_ACCESS_TYPE_CHANGE, PC_EVENT_PLMN_CH: AF_EVENT_PLMN_CHG}
+
+_MAX_FLOWS = 64
+
+
+class Interest:
+    """A subscription's events and filters, ready to be applied."""
+
+    def __init__(self, subscription: ExposureSubscription) -> None:
+        # A copy, so that the subscription's waiting reports are not kept in memory with it.
+        request = type(subscription.request)()
+        request.CopyFrom(subscription.request)
+        self.events = frozenset(request.event_subs)
+        self.triggers = frozenset(t for event in self.events for t in TRIGGERS[AF_EVENTS[event]])
+        self._group = request.group_id.lower()
+        self._dnns = frozenset(dnn.lower() for dnn in request.filter_dnns)
+        self._slices = frozenset(map(slice_text, request.filter_snssais))
+        self._services = request.filter_services
+        self._percent = request.events_rep_info.samp_ratio
+        self._salt = subscription.id.encode()
+
+    def covers(
+        self, context: SmPolicyContextData, services: Callable[[], Sequence[ServiceIdentification]]
+    ) -> bool:
+        return (
+            (not self._dnns or context.dnn.lower() in self._dnns)
+            and (not self._slices or slice_text(context.slice_info) in self._slices)
+            and (not self._group or self._group in map(str.lower, context.inter_grp_ids))
+            and (not self._percent or self._samples(context.supi))
+            and (not self._services or self.service_among(services()) is not None)
+        )
+
+    def service_among(
+        self, services: Sequence[ServiceIdentification]
+    ) -> ServiceIdentification | None:
+        """The first that the subscription asks about, with only the flows that it names."""
+        for wanted in self._services or [ServiceIdentification()]:
+            for service in services:
+                if (found := _narrowed(service, wanted)) is not None:
+                    return found
+        return None
+
+    def _samples(self, supi: str) -> bool:
+        """Random from one subscription to the next, and the same at every replica."""
+        digest = hashlib.blake2b(supi.encode(), digest_size=8, key=self._salt).digest()
+        return int.from_bytes(digest) % 100 < self._percent
+
+
+def services_of(subscriber: Subscriber, association: SmAssociation) -> list[ServiceIdentification]:
+    """One for each application of each app session that is bound to the PDU session."""
+    services = []
+    for session in live_app_sessions(subscriber, association):
+        request, by_app = session.request, dict[str, ServiceIdentification]()
+        for _, component in sorted(request.med_components.items()):
+            app_id = component.af_app_id or request.af_app_id
+            service = by_app.setdefault(app_id, ServiceIdentification(af_app_id=app_id))
+            for _, flow in sorted(component.med_sub_comps.items()):
+                number = flow.f_num % 2**32
+                if flow.ethf_descs and not service.serv_ip_flows:
+                    service.serv_eth_flows.add(flow_number=number, eth_flows=flow.ethf_descs[:2])
+                elif flow.f_descs and not service.serv_eth_flows:
+                    service.serv_ip_flows.add(flow_number=number, ip_flows=flow.f_descs[:2])
+        by_app.setdefault(request.af_app_id, ServiceIdentification(af_app_id=request.af_app_id))
+        services += (service for service in by_app.values() if service.ByteSize())
+    return services
+
+
+def _narrowed(
+    service: ServiceIdentification, wanted: ServiceIdentification
+) -> ServiceIdentification | None:
+    if wanted.af_app_id and wanted.af_app_id != service.af_app_id:
+        return None
+    names_flows = bool(wanted.serv_ip_flows or wanted.serv_eth_flows)
+    ip, ethernet = (
+        [flow.flow_number for flow in flows if not names_flows or _is_named(flow, named)]
+        for flows, named in (
+            (service.serv_ip_flows, wanted.serv_ip_flows),
+            (service.serv_eth_flows, wanted.serv_eth_flows),
+        )
+    )
+    if names_flows and not (ip or ethernet):
+        return None
+    return ServiceIdentification(
+        af_app_id=service.af_app_id,
+        serv_ip_flows=[IpFlowInfo(flow_number=n) for n in ip[:_MAX_FLOWS]],
+        serv_eth_flows=[EthernetFlowInfo(flow_number=n) for n in ethernet[:_MAX_FLOWS]],
+    )
+
+
+def _is_named(
+    flow: IpFlowInfo | EthernetFlowInfo, named: Iterable[IpFlowInfo | EthernetFlowInfo]
+) -> bool:
+    own = _descriptions(flow)
+    return any(
+        given <= own if (given := _descriptions(each)) else each.flow_number == flow.flow_number
+        for each in named
+    )
+
+
+def _descriptions(flow: IpFlowInfo | EthernetFlowInfo) -> set[object]:
+    if isinstance(flow, IpFlowInfo):
+        return {tuple(text.lower().split()) for text in flow.ip_flows}
+    return {each.SerializeToString(deterministic=True) for each in flow.eth_flows}

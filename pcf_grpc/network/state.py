@@ -1,0 +1,25 @@
+"""The record that every replica follows, and how a change to it is made known."""
+
+from pcf.store.v1.network_pb2 import NetworkState, NetworkWalk
+from pcf_grpc.records.transaction import Transaction
+
+Tx = Transaction[NetworkState]
+
+# A replica has seen a change within this time, unless it is stalled or dead.
+SETTLE_SECONDS = 2.0
+
+
+def note_change(tx: Tx, *, reaches_sessions: bool = True) -> None:
+    """The second pass finds what was decided, behind the first, by replicas that had not heard."""
+    tx.record.version += 1
+    if reaches_sessions:
+        tx.record.generation += 1
+        ask_for_pass(tx.record.walk, tx.now)
+        ask_for_pass(tx.record.walk, tx.now + SETTLE_SECONDS)
+
+
+def ask_for_pass(walk: NetworkWalk, moment: float) -> None:
+    """Sees to it that a whole pass begins at or after that moment. The one under way goes on, so
+    that frequent changes cannot keep it from the last subscribers."""
+    walk.next_at = min(walk.next_at or moment, moment)
+    walk.last_at = max(walk.last_at, moment)

@@ -1,0 +1,137 @@
+"""Keeps this core's view of the network fresh, and brings live PDU sessions in line with it."""
+
+import asyncio
+import logging
+import random
+
+from pcf.store.v1.network_pb2 import NetworkWalk
+from pcf_grpc.exposure.filters import Interest
+from pcf_grpc.exposure.subscription import SUBSCRIPTION
+from pcf_grpc.network.kind import NETWORK, NETWORK_KEY
+from pcf_grpc.network.pacing import Pacer
+from pcf_grpc.network.state import SETTLE_SECONDS, Tx, ask_for_pass
+from pcf_grpc.network.view import NetworkView
+from pcf_grpc.polling import repeat
+from pcf_grpc.records.engine import Records
+from pcf_grpc.store import Row, StoreError
+from pcf_grpc.subscriber.kind import SUBSCRIBER
+
+log = logging.getLogger(__name__)
+
+_LEASE_SECONDS = 5.0
+_SUBSCRIPTIONS_AT_ONCE = 64
+
+
+class NetworkWatch:
+    """Owns `Records.network`. Await `follow` before anything is decided."""
+
+    def __init__(self, records: Records, rate: int) -> None:
+        self.pacer = Pacer(records.store, rate)
+        self._records = records
+        self._id = random.getrandbits(64)
+        self._version: int | None = None
+        self._following = asyncio.Lock()
+        self._walk = NetworkWalk()
+        # This core has decided by a view that was out of date, and no pass is yet due to that.
+        self._owes_pass = False
+
+    async def run(self) -> None:
+        """Until it is cancelled."""
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(repeat(self._poll))
+            tasks.create_task(repeat(self._advance))
+
+    async def follow(self) -> None:
+        """On return the view has every change that was made known before the call."""
+        async with self._following:
+            state = (await self._records.read(NETWORK, NETWORK_KEY)).record
+            self._walk = state.walk
+            if state.version == self._version:
+                return
+            view = NetworkView(
+                state.generation,
+                await self._interests() if state.version else {},
+                {name: load.level for name, load in state.slice_loads.items()},
+            )
+            if self._version is not None and view.generation != self._records.network.generation:
+                self._owes_pass = True
+            self._records.network, self._version = view, state.version
+
+    async def _interests(self) -> dict[str, Interest]:
+        interests, cursor, records = {}, "", self._records
+        while rows := await records.store.scan(
+            SUBSCRIPTION.key(""), cursor, _SUBSCRIPTIONS_AT_ONCE
+        ):
+            for row in rows:
+                subscription = records.view(SUBSCRIPTION, row.key, row).record
+                if not subscription.ended:
+                    interests[row.key] = Interest(subscription)
+            cursor = rows[-1].key
+        return interests
+
+    async def _poll(self) -> None:
+        await self.follow()
+        if self._owes_pass:
+            view = self._records.network
+            # By then its commits that were under way have landed.
+            moment = self._records.clock() + SETTLE_SECONDS / 2
+            if moment > self._walk.last_at:
+                await self._records.transact(
+                    NETWORK, NETWORK_KEY, lambda tx: ask_for_pass(tx.record.walk, moment)
+                )
+            self._owes_pass = view is not self._records.network
+
+    async def _advance(self) -> bool:
+        """Walks a stretch. False if that is not this core's job now."""
+        if not self._is_ours(self._walk, self._records.clock()):
+            return False
+        claimed = await self._records.transact(NETWORK, NETWORK_KEY, self._claim)
+        await self.follow()
+        if claimed is None:
+            return False
+        cursor = await self.pacer.stretch(claimed.cursor, self._bring_in_line)
+
+        def save(tx: Tx) -> None:
+            walk = tx.record.walk
+            if walk.holder == self._id and walk.began_at == claimed.began_at:
+                walk.cursor = cursor or ""
+                if cursor is None:
+                    walk.began_at = walk.lease_until = walk.holder = 0
+
+        await self._records.transact(NETWORK, NETWORK_KEY, save)
+        return True
+
+    def _is_ours(self, walk: NetworkWalk, now: float) -> bool:
+        is_due = bool(walk.began_at) or 0 < walk.next_at <= now
+        return is_due and (walk.holder == self._id or now >= walk.lease_until)
+
+    def _claim(self, tx: Tx) -> NetworkWalk | None:
+        walk = tx.record.walk
+        if not self._is_ours(walk, tx.now):
+            return None
+        walk.holder, walk.lease_until = self._id, tx.now + _LEASE_SECONDS
+        if not walk.began_at:
+            walk.began_at = tx.now
+            walk.next_at = walk.last_at if walk.last_at > tx.now else 0
+        return walk
+
+    async def _bring_in_line(self, rows: list[Row]) -> bool:
+        keys = [row.key for row in rows if self._is_behind(row)]
+        outcomes = await asyncio.gather(
+            *(self._records.transact(SUBSCRIBER, key, SUBSCRIBER.refresh) for key in keys),
+            return_exceptions=True,
+        )
+        for key, outcome in zip(keys, outcomes, strict=True):
+            if isinstance(outcome, StoreError):
+                raise outcome
+            if outcome is not None:
+                log.error("deciding again failed", exc_info=outcome, extra={"resource": key})
+        return True
+
+    def _is_behind(self, row: Row) -> bool:
+        tx = self._records.view(SUBSCRIBER, row.key, row)
+        return any(
+            tx.network.update_inputs(tx.policy, tx.record, association)
+            for association in tx.record.sm_associations.values()
+            if not association.expires_at
+        )
