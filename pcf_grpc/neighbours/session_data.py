@@ -19,6 +19,7 @@ from pcf_grpc.neighbours.lookups import Lookups
 from pcf_grpc.neighbours.remaining_usage import REMAINING_USAGE, take_usage_data
 from pcf_grpc.policy.identifiers import slice_text
 from pcf_grpc.subscriber.context import Tx
+from pcf_grpc.subscriber.emergency import subscribed_associations
 from pcf_grpc.subscriber.endings import terminate_association
 from pcf_grpc.subscriber.reconcile import reconcile
 from pcf_grpc.subscriber.sm_sessions import reconcile_others
@@ -108,7 +109,7 @@ class SessionData:
 
     def _influence_subscriptions(self, tx: Tx) -> Iterator[Wanted]:
         """The OpenAPI allows a subscription one filter, so the SUPI and groups have one each."""
-        for association in tx.record.sm_associations.values():
+        for association in subscribed_associations(tx):
             context = association.context
             for whose, subscription in (
                 ("supi", pb.TrafficInfluSub(supis=[context.supi])),
@@ -161,7 +162,7 @@ def _data_reads(tx: Tx) -> Iterator[Wanted]:
 
 
 def _data_subscriptions(tx: Tx) -> Iterator[Wanted]:
-    for sm_policy_id in tx.record.sm_associations:
+    for sm_policy_id in (association.id for association in subscribed_associations(tx)):
         uri = f"{CALLBACK_ROOT}/sm-policy-data/{sm_policy_id}"
         request = pb.SubscribeToPolicyDataRequest(
             supi=tx.record.supi, data="sm-data", notification_uri=uri

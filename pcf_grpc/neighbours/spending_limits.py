@@ -15,6 +15,7 @@ from pcf_grpc.neighbours.holdings import Holder, Wanted
 from pcf_grpc.neighbours.lookups import Lookups
 from pcf_grpc.neighbours.session_data import CALLBACK_ROOT
 from pcf_grpc.subscriber.context import Tx
+from pcf_grpc.subscriber.emergency import subscribed_associations
 from pcf_grpc.subscriber.sm_sessions import reconcile_others
 
 MAX_POLICY_COUNTERS = 64
@@ -96,7 +97,7 @@ class SpendingLimits:
         reconcile_others(tx)
 
     def _wanted(self, tx: Tx) -> Iterator[Wanted]:
-        sessions = (each.policy_state.udr for each in tx.record.sm_associations.values())
+        sessions = (each.policy_state.udr for each in subscribed_associations(tx))
         if not any(map(self.apply_to, sessions)):
             had_counters = bool(tx.record.spending_limits.counters)
             tx.record.ClearField("spending_limits")

@@ -40,9 +40,11 @@ class SubscriberNeighbours:
         self, sm_policy_id: str, request: CreateSmPolicyRequest
     ) -> SmPolicyDecision:
         """Asks the UDR and then the CHF, and decides with what they say (TS 29.513 5.2.1)."""
-        supi, limits = request.context.supi, self.limits
+        is_emergency = self._records.policy.emergency.serves(request.context.dnn)
+        udr, limits = (None, None) if is_emergency else (self._data, self.limits)
+        supi = request.context.supi
         key = SUBSCRIBER.key(supi)
-        session, data = await self._data.read(request.context) if self._data else (None, None)
+        session, data = await udr.read(request.context) if udr else (None, None)
         subscribed: Subscribed | None = None
         if (
             limits

@@ -8,6 +8,7 @@ from pcf_grpc.policy.access import AccessRule, AccessSettings
 from pcf_grpc.policy.access_facts import PresenceArea
 from pcf_grpc.policy.agreements import SponsorEntry, TransferEntry
 from pcf_grpc.policy.definitions import SharedParts
+from pcf_grpc.policy.emergency import Emergency
 from pcf_grpc.policy.errors import quote
 from pcf_grpc.policy.mbs import MbsRule, MbsSettings
 from pcf_grpc.policy.media import MediaRule, MediaSettings
@@ -57,6 +58,8 @@ class Document(SharedParts):
     """The most octets in one message that carries them to a UE."""
     presence_areas: Named[PresenceArea] = Field(default_factory=dict)
     """Areas that the AMF watches, for the presence key of access_rules and ue_policy_rules."""
+    emergency: Emergency | None = None
+    """The PDU sessions of emergency calls, to which no session rule applies."""
     sponsors: Named[SponsorEntry] | None = None
     """By sponsor identity. Without this key, anyone may sponsor."""
     transfer_policies: Named[TransferEntry] = Field(default_factory=dict)

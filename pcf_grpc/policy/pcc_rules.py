@@ -12,6 +12,7 @@ from pcf_grpc.policy.charging import Charging
 from pcf_grpc.policy.errors import quote
 from pcf_grpc.policy.flows import FlowChoice, parse_address
 from pcf_grpc.policy.model import Model, Name, OneOrMany, Scalar, Text, defined_in, short_or_long
+from pcf_grpc.policy.multi_access import MultiAccess
 from pcf_grpc.policy.qos import Qos, QosChoice
 from pcf_grpc.policy.restrictions import Redirect
 from pcf_grpc.policy.source import Source
@@ -27,7 +28,14 @@ _GATES = {
     "uplink_only": traffic_pb2.FLOW_STATUS_ENABLED_UPLINK,
     "downlink_only": traffic_pb2.FLOW_STATUS_ENABLED_DOWNLINK,
 }
-_KEYS_OF_PREDEFINED = {"predefined", "allowance", "exempt", "activate_at", "deactivate_at"}
+_KEYS_OF_PREDEFINED = {
+    "predefined",
+    "allowance",
+    "exempt",
+    "data_off_exempt",
+    "activate_at",
+    "deactivate_at",
+}
 
 PccRuleName = Annotated[Name, defined_in("pcc_rules")]
 
@@ -93,6 +101,10 @@ class PccRuleEntry(Model):
     """An allowance that this traffic counts toward."""
     exempt: Flag = False
     """Not counted toward the PDU session's allowance, nor blocked or redirected with it."""
+    data_off_exempt: Flag = False
+    """Goes on while the user has mobile data off."""
+    multi_access: MultiAccess | None = None
+    """Default: that of the PDU session."""
     activate_at: Instant | None = None
     """Such as 2030-01-31T22:00Z."""
     deactivate_at: Instant | None = None
@@ -144,6 +156,8 @@ class PccRuleEntry(Model):
             charging=self.charging.data if self.charging else None,
             allowance=self.allowance,
             exempt=self.exempt,
+            data_off_exempt=self.data_off_exempt,
+            multi_access=self.multi_access.terms if self.multi_access else None,
             activate_at=self.activate_at,
             deactivate_at=self.deactivate_at,
         )

@@ -12,6 +12,7 @@ from pcf_grpc.policy.access_facts import RegistrationFacts
 from pcf_grpc.policy.allowances import Allowance
 from pcf_grpc.policy.definitions import Definitions
 from pcf_grpc.policy.document import Document
+from pcf_grpc.policy.emergency import EmergencySection
 from pcf_grpc.policy.errors import Mistake, PolicyError
 from pcf_grpc.policy.facts import MediaFacts, SessionFacts
 from pcf_grpc.policy.mbs import MbsFacts, MbsSection, MbsTerms
@@ -37,6 +38,7 @@ class Policy:
         self.definitions = definitions = Definitions(document, source)
         self._session = SessionSection(document.session_rules, self._plans(), definitions)
         self._media = MediaSection(document.media_rules, self._plans("media"), definitions)
+        self.emergency = EmergencySection(document.emergency, definitions)
         self._mbs = MbsSection(document.mbs_rules, self._plans("mbs"), definitions)
         self._access = AccessSection(
             document.access_rules, self._plans("access"), document.presence_areas, definitions
@@ -63,10 +65,15 @@ class Policy:
         return layers
 
     def session(self, facts: SessionFacts, trace: Trace | None = None) -> SessionTerms:
+        if self.emergency.serves(facts.context.dnn):
+            return self.emergency.session(trace)
         return self._session.terms(facts, trace)
 
     def media(self, facts: MediaFacts, trace: Trace | None = None) -> MediaTerms:
-        return self._media.terms(facts, trace)
+        terms = self._media.terms(facts, trace)
+        if self.emergency.serves(facts.session.context.dnn):
+            return self.emergency.media(terms, trace)
+        return terms
 
     def access(self, facts: RegistrationFacts, trace: Trace | None = None) -> AccessTerms:
         return self._access.terms(facts, trace)

@@ -18,7 +18,15 @@ from pcf_grpc.policy.session_facts import (
     smf_triggers,
 )
 from pcf_grpc.policy.session_settings import SessionSettings
-from pcf_grpc.policy.terms import ArpTerms, Denial, OperatorRule, QosProfile, Rates, SessionTerms
+from pcf_grpc.policy.terms import (
+    AccessSteering,
+    ArpTerms,
+    Denial,
+    OperatorRule,
+    QosProfile,
+    Rates,
+    SessionTerms,
+)
 from pcf_grpc.policy.trace import Trace
 from pcf_grpc.policy.usage import balance, show_balance
 from pcf_grpc.policy.values import capped, show_rates
@@ -120,6 +128,9 @@ class SessionSection:
             allowance=settings.allowance,
             charging=settings.charging.decision() if settings.charging else None,
             revalidate_after=settings.revalidate_after,
+            data_off_exempt=settings.data_off_exempt,
+            multi_access=settings.multi_access.terms if settings.multi_access else AccessSteering(),
+            redundant=settings.redundant,
         )
         terms = apply_spent(terms, spent, self._definitions.allowances, is_ip)
         if settings.when_out_of_credit and view.out_of_credit:

@@ -13,6 +13,7 @@ from pydantic import (
 from pcf_grpc.policy.allowances import AllowanceName
 from pcf_grpc.policy.charging import SessionCharging
 from pcf_grpc.policy.definitions import Definitions
+from pcf_grpc.policy.multi_access import MultiAccess
 from pcf_grpc.policy.pcc_rules import PccRuleName
 from pcf_grpc.policy.qos import QosChoice
 from pcf_grpc.policy.restrictions import RestrictionChoice
@@ -63,6 +64,12 @@ class SessionSettings(Refusable):
     """block, a throttle or a redirect, for the whole PDU session."""
     revalidate_after: Seconds | None = None
     """Makes the SMF ask for its policy again this often."""
+    data_off_exempt: Flag | None = None
+    """Whether all traffic goes on while the user has mobile data off. Default: on the IMS DNN."""
+    multi_access: MultiAccess | None = None
+    """For a PDU session that uses both accesses. Default: 3GPP, with the other as standby."""
+    redundant: Flag = False
+    """True asks for disjoint user plane paths. Decided when the PDU session begins."""
     smf_profile: Annotated[str, one_of(*SMF_PROFILE_NAMES)] | None = None
     """The kind of SMF, where the PCF cannot tell."""
 

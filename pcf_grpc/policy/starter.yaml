@@ -38,6 +38,9 @@ defaults:
 # subscribers:
 #   - {supi: imsi-001010000000001..imsi-001010000000099, plan: gold}
 
+# Emergency calls are served on DNN sos, to anyone. To keep all else off it, name what may pass:
+# emergency: {dnn: sos, pcc_rules: [pcscf, dns]}
+
 # For each PDU session.
 session_rules:
 #  - name: only listed subscribers
@@ -50,11 +53,24 @@ session_rules:
 # For each media component that an AF asks for. `fallback_qos` gives way to a profile that the AF
 # names; `qos` would not.
 media_rules:
-  # resPrio counts only here: 1 gives ARP 8, and 16 gives ARP 1.
+  # resPrio counts only in these two: 1 gives ARP 8, and 16 gives ARP 1.
   - name: priority services
     match: {mps: true}
     then:
       arp: {priority: 8, highest_priority: 1, may_preempt: true, preemptable: false}
+  - name: mission critical services
+    match: {mission_critical: true}
+    then:
+      arp: {priority: 8, highest_priority: 1, may_preempt: true, preemptable: true}
+  - name: mission critical signalling
+    match: {mission_critical: true, signalling: true}
+    then: {fallback_qos: {5qi: 69}}
+  - name: push to talk
+    match: {mcptt: true, media_type: audio}
+    then: {fallback_qos: {5qi: 65, default_rate: 64 Kbps}}
+  - name: mission critical video
+    match: {mc_video: true, media_type: video}
+    then: {fallback_qos: {5qi: 67, default_rate: 2 Mbps}}
   - name: signalling
     match: {signalling: true}
     then: {fallback_qos: signalling}

@@ -6,6 +6,7 @@ from pcf_grpc.neighbours.subscribers import SubscriberNeighbours
 from pcf_grpc.records.engine import Records
 from pcf_grpc.records.ids import ResourceIds
 from pcf_grpc.subscriber import sm_sessions, sm_updates
+from pcf_grpc.subscriber.emergency import identify
 from pcf_grpc.subscriber.kind import SUBSCRIBER
 
 
@@ -23,6 +24,7 @@ class SmPolicyControl:
         self, request: api.CreateSmPolicyRequest
     ) -> api.CreateSmPolicyResponse:
         sm_policy_id = await self._ids.new()
+        identify(request.context, self._records.policy, sm_policy_id)
         decision = await self._neighbours.create_association(sm_policy_id, request)
         return api.CreateSmPolicyResponse(sm_policy_id=sm_policy_id, decision=decision)
 

@@ -25,6 +25,7 @@ OWN_MESSAGES = {"Notification"}
 
 DEVIATIONS = {
     "AppSessionContextReqData.suppFeat is optional here only": "Real AFs leave it out.",
+    "SmPolicyContextData.supi is optional here only": "An emergency session may have none.",
     "Arp.preemptCap is optional here only": "Real SMFs send an empty string.",
     "Arp.preemptVuln is optional here only": "Real SMFs send an empty string.",
     "PartialSuccessReport.failureCause is missing": "Only received; its reports say all of it.",

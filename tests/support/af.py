@@ -57,8 +57,9 @@ class Af:
         defaults = {
             "ueIpv4": smf.ipv4,
             "notifUri": self.inbox.url,
-            # Every feature of Release 15 and 16, so that the PCF's own set is what is agreed.
-            "suppFeat": "ffffffff",
+            # Every feature of Release 15 and 16, so that the PCF's own set is what is agreed;
+            # but not RAN-NAS-Cause, with which a delete waits for the SMF.
+            "suppFeat": "ffffdfff",
             "medComponents": components(media(members.get("ueIpv6") or smf.ipv4 or "any")),
             "evSubsc": self.subscription(*events) if events else None,
         }
