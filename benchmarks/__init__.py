@@ -1,0 +1,1 @@
+"""The whole table of performance targets. `scripts/benchmark --help` lists its parts."""

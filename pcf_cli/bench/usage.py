@@ -1,0 +1,80 @@
+"""The CPU time and memory of local processes and their descendants."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import psutil
+
+from pcf_cli.errors import CommandError
+
+_MB = 1_000_000
+
+
+@dataclass
+class _Seen:
+    name: str
+    cpu_at_start: float
+    cpu: float = 0
+    rss: int = 0
+
+
+class Usage:
+    """Counts from its creation. A process that ends keeps the CPU time of its last sample."""
+
+    def __init__(self, pids: Iterable[int]) -> None:
+        self._roots = [_process(pid) for pid in pids]
+        self._seen: dict[psutil.Process, _Seen] = {}
+        self._started = False
+        self.peak_memory_mb = 0.0
+        self.sample()
+        self._started = True
+
+    @property
+    def cpu_seconds(self) -> float:
+        return sum(seen.cpu for seen in self._seen.values())
+
+    @property
+    def memory_mb(self) -> float:
+        return sum(seen.rss for seen in self._seen.values()) / _MB
+
+    def processes(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "pid": process.pid,
+                "name": seen.name,
+                "cpu_seconds": round(seen.cpu, 3),
+                "memory_mb": round(seen.rss / _MB, 1),
+            }
+            for process, seen in self._seen.items()
+        ]
+
+    def sample(self) -> None:
+        family = set(self._roots)
+        for root in self._roots:
+            with suppress(psutil.Error):
+                family.update(root.children(recursive=True))
+        for seen in self._seen.values():
+            seen.rss = 0
+        for process in sorted(family, key=lambda process: process.pid):
+            with suppress(psutil.Error), process.oneshot():
+                cpu = sum(process.cpu_times()[:2])
+                if process not in self._seen:
+                    self._seen[process] = _Seen(_name(process), 0 if self._started else cpu)
+                seen = self._seen[process]
+                seen.cpu, seen.rss = cpu - seen.cpu_at_start, process.memory_info().rss
+        self.peak_memory_mb = max(self.peak_memory_mb, self.memory_mb)
+
+
+def _process(pid: int) -> psutil.Process:
+    try:
+        return psutil.Process(pid)
+    except (psutil.Error, ValueError, OverflowError):
+        raise CommandError(f"--pid: there is no process {pid} on this machine") from None
+
+
+def _name(process: psutil.Process) -> str:
+    """Never the whole command line, which may hold a password."""
+    roles = (word for word in process.cmdline() if word in ("serve", "core", "adapter"))
+    return next(roles, process.name())
