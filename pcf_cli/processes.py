@@ -29,7 +29,8 @@ class Process:
     """The longest that it takes to finish its work, after which a supervised one is killed."""
 
     def run(self, settings: Settings, *, supervised: bool = False) -> None:
-        configure_logging(self.name, settings.log_level, settings.log_format)
+        mask = settings.security.mask_identities
+        configure_logging(self.name, settings.log_level, settings.log_format, mask)
         log_context.add_to_lines()
         check_free(settings, self.listens_on)
         serve, expected_errors = self.load()

@@ -23,7 +23,8 @@ class ApiRoot:
         host, port = settings.sbi
         self._varies = not settings.api_root and host in _WILDCARDS
         address = Address(socket.gethostname(), port) if self._varies else settings.sbi
-        self._default = (settings.api_root or f"http://{address}").rstrip("/")
+        scheme = "http" if settings.security.sbi.tls == "none" else "https"
+        self._default = (settings.api_root or f"{scheme}://{address}").rstrip("/")
         self._by_peer: dict[str, str] = {}
 
     def for_request(self, request: HTTPConnection) -> str:

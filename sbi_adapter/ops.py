@@ -3,9 +3,9 @@
 import asyncio
 import logging
 from collections.abc import Mapping
+from contextlib import aclosing
 from dataclasses import asdict, dataclass
 
-import grpc
 from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
 from starlette.applications import Starlette
@@ -13,10 +13,11 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
 
+from pcf_common.credentials import Credentials
 from pcf_common.metrics import Collected
 from pcf_common.settings import Settings
 from sbi_adapter.core.calls import Core
-from sbi_adapter.core.channel import open_channel
+from sbi_adapter.core.channel import Link
 from sbi_adapter.outbound.health import Health
 from sbi_adapter.responses import json_response
 from sbi_adapter.telemetry.core import core_metrics
@@ -31,7 +32,7 @@ DRAIN_SECONDS = 1
 @dataclass(frozen=True)
 class Ops:
     core: Core
-    channel: grpc.aio.Channel
+    link: Link
     registry: CollectorRegistry
     neighbours: Mapping[str, Health]
     stop: asyncio.Event
@@ -49,7 +50,7 @@ class Ops:
 
     async def metrics(self, request: Request) -> Response:
         encode, media_type = choose_encoder(request.headers.get("accept", ""))
-        metrics = Collected(*await core_metrics(self.channel), *self.registry.collect())
+        metrics = Collected(*await core_metrics(self.link.channel), *self.registry.collect())
         return Response(encode(metrics), media_type=media_type)
 
     async def status(self, request: Request) -> Response:
@@ -65,10 +66,12 @@ async def serve_alone(settings: Settings, stop: asyncio.Event) -> None:
     """`pcf exporter`: this port and no other, for a core that has no adapter."""
     with listen(settings.ops, "probes and metrics") as listener:
         log.info("serving probes and metrics on %s", settings.ops)
-        async with open_channel(settings.grpc) as channel, asyncio.TaskGroup() as tasks:
+        credentials = Credentials(settings.tls)
+        async with aclosing(Link(settings, credentials)) as link, asyncio.TaskGroup() as tasks:
             # It makes no calls, and so needs no time for them.
-            core = Core(channel, 0)
-            connecting = tasks.create_task(core.run())
-            ops = Ops(core, channel, CollectorRegistry(), {}, stop)
+            core = Core(link, 0)
+            background = [tasks.create_task(part.run()) for part in (core, credentials)]
+            ops = Ops(core, link, CollectorRegistry(), {}, stop)
             await serve_http(ops.app(), listener, stop, DRAIN_SECONDS)
-            connecting.cancel()
+            for task in background:
+                task.cancel()

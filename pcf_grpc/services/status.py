@@ -12,7 +12,7 @@ from pcf_grpc.admin.revisions import in_force
 from pcf_grpc.admin.rollout import rollout_status
 from pcf_grpc.delivery.consumers import Consumers
 from pcf_grpc.records.engine import Records
-from pcf_grpc.rpc.unary import Context
+from pcf_grpc.security.gate import Context
 from pcf_grpc.store import StoreError
 from pcf_grpc.telemetry import REGISTRY
 from pcf_grpc.telemetry.gauges import gauges_of

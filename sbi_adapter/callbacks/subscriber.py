@@ -13,7 +13,7 @@ from pcf_common import tracing
 from pcf_common.limits import SBI_CONSUMER
 from sbi_adapter.callbacks.sender import Sender
 from sbi_adapter.core.backlog import Backlog
-from sbi_adapter.core.channel import keep_open
+from sbi_adapter.core.channel import Link
 from sbi_adapter.neighbours.caller import Caller
 
 log = logging.getLogger(__name__)
@@ -25,8 +25,8 @@ _DRAIN_SECONDS = 2.0
 class Subscriber:
     """Each notification is a task of its own, so a dead address delays only itself."""
 
-    def __init__(self, channel: grpc.aio.Channel, sender: Sender, caller: Caller) -> None:
-        self._channel = channel
+    def __init__(self, link: Link, sender: Sender, caller: Caller) -> None:
+        self._link = link
         self._sender = sender
         self._caller = caller
         self._answers = Backlog[pb.NotificationAnswer]()
@@ -36,7 +36,7 @@ class Subscriber:
         self._stream_ended.set()
 
     async def run(self) -> NoReturn:
-        await keep_open(self._channel, "notification", self._subscribe)
+        await self._link.keep_open("notification", self._subscribe)
 
     async def drain(self) -> None:
         """Takes no more notifications, and passes on the answers to those in flight."""
@@ -48,8 +48,8 @@ class Subscriber:
                 self._answers.close()
                 await self._stream_ended.wait()
 
-    async def _subscribe(self) -> None:
-        stream = NotificationServiceStub(self._channel).Subscribe()
+    async def _subscribe(self, channel: grpc.aio.Channel) -> None:
+        stream = NotificationServiceStub(channel).Subscribe()
         self._answers = Backlog()
         self._stream_ended.clear()
         writer = asyncio.create_task(self._write(stream))
