@@ -11,7 +11,7 @@ import uvloop
 
 from pcf_cli.errors import CommandError
 from pcf_cli.ports import check_free
-from pcf_common import log_context
+from pcf_common import log_context, tracing
 from pcf_common.logs import configure_logging
 from pcf_common.settings import Settings
 
@@ -34,8 +34,10 @@ class Process:
         log_context.add_to_lines()
         check_free(settings, self.listens_on)
         serve, expected_errors = self.load()
+        expected_errors += (tracing.TracingUnavailable,)
         try:
-            uvloop.run(_until_stopped(serve, settings, self.stop_seconds(settings), supervised))
+            with tracing.exporting(settings.tracing, self.name):
+                uvloop.run(_until_stopped(serve, settings, self.stop_seconds(settings), supervised))
         except expected_errors as error:
             raise CommandError(str(error)) from None
 

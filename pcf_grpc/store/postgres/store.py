@@ -96,7 +96,7 @@ class PostgresStore:
         await self._leases.hand_back(claim, consumer)
 
     async def totals(self) -> Totals:
-        counts = {name: value for name, value in await self._background.fetch(_COUNTS)}
+        counts = {row[0]: row[1] for row in await self._background.fetch(_COUNTS)}
         ((pending, oldest),) = await self._background.fetch(_OUTBOX)
         return Totals(counts, pending, oldest)
 
