@@ -67,7 +67,7 @@ def am_change(held: Sequence[AmfPolicy], wanted: AmfPolicy) -> tuple[AmPolicyUpd
 
 def ue_change(held: Sequence[AmfPolicy], wanted: AmfPolicy) -> tuple[UePolicyUpdate, AmfPolicy]:
     after = _copy(wanted)
-    # Release 16 cannot remove one area of several. Reports on those left over are ignored.
+    # The OpenAPI allows no null for one area of several, so it stays until all are removed.
     if after.pras:
         for pra_id in held[0].pras.keys() - after.pras.keys():
             after.pras[pra_id].CopyFrom(held[0].pras[pra_id])

@@ -20,6 +20,8 @@ MAX_TRANSMISSIONS = 5
 # Then that version of the section is left alone until the UE registers again.
 MAX_REJECTIONS = 3
 LONGEST_PAUSE = 3600.0
+# The first pause when the AMF is only busy with the UE's registration or handover.
+_BUSY_PAUSE = 1.0
 # Of the sections that a UE lists. Ours are at most 256.
 _MAX_SECTIONS = 1024
 
@@ -111,6 +113,11 @@ def wake_at(delivery: UePolicyDelivery) -> float:
     return delivery.command.expires_at or delivery.retry_at
 
 
+def awaits_connection(delivery: UePolicyDelivery) -> bool:
+    """Whether the next try would come sooner if the UE connected."""
+    return delivery.retry_at > delivery.not_before
+
+
 def start_timer(tx: Tx) -> None:
     """The AMF has taken the command, so T3501 runs."""
     if (delivery := tx.record.registration.delivery).HasField("command"):
@@ -120,9 +127,11 @@ def start_timer(tx: Tx) -> None:
 def fail(tx: Tx, association: AmfAssociation, why: str, retry_after: int = 0) -> None:
     delivery = tx.record.registration.delivery
     _end_command(tx, delivery)
-    pause = min(tx.timers.ue_policy_retry * 2 ** min(delivery.failures, 16), LONGEST_PAUSE)
+    is_busy = why.startswith("TEMPORARY_REJECT")
+    first = _BUSY_PAUSE if is_busy else tx.timers.ue_policy_retry
+    pause = min(first * 2 ** min(delivery.failures, 16), LONGEST_PAUSE)
     delivery.failures += 1
-    delivery.not_before = tx.now + retry_after
+    delivery.not_before = tx.now + max(retry_after, pause if is_busy else 0)
     delivery.retry_at = max(tx.now + pause, delivery.not_before)
     wait = delivery.retry_at - tx.now
     log(tx, association.id, "URSP was not delivered: %r; next try in %.0f s", why, wait)

@@ -5,7 +5,7 @@ from pcf.v1.am_policy_control_pb2 import SmfSelectionData
 from pcf.v1.common_pb2 import PlmnId
 from pcf.v1.location_pb2 import PresenceInfo
 from pcf_grpc.access.features import AmFeature, UeFeature
-from pcf_grpc.policy.access import AccessTerms, allowed_slices
+from pcf_grpc.policy.access import AccessTerms, allowed_slices, is_among
 from pcf_grpc.policy.access_facts import FIRST_PREDEFINED_PRA, Standing, request_of
 from pcf_grpc.policy.areas import Area
 from pcf_grpc.policy.identifiers import plmn_text, slice_text
@@ -52,13 +52,12 @@ def derive_ue(standing: Standing, association: AmfAssociation, unreachable: bool
 
 def select_dnn(terms: AccessTerms, asked: SmfSelectionData, held: SmfSelectionData) -> str:
     """TS 29.507 4.2.2.3.4. `held` is what made the AMF ask."""
-    dnn = asked.dnn.lower()
     for entry in terms.replace_dnn:
-        if entry.covers(asked.snssai) and (not entry.requested or dnn in entry.requested):
+        if entry.covers(asked.snssai) and is_among(asked.dnn, entry.requested):
             return entry.use
     # One that is no longer to be replaced is not an unsupported one.
     candidate = held.candidates.get(slice_text(asked.snssai))
-    if candidate is not None and (not candidate.dnns or dnn in candidate.dnns):
+    if candidate is not None and is_among(asked.dnn, candidate.dnns):
         return asked.dnn
     return terms.unsupported_dnn or asked.dnn
 

@@ -20,12 +20,10 @@ def reconcile_all(tx: Tx) -> None:
     """Also the last step of whatever removes an association."""
     registration = tx.record.registration
     registration.inputs = _inputs(tx)
-    carrier = delivery.carrier(tx)
-    for association in registration.associations.values():
+    # Newest first: if that one is terminated, the next takes over the delivery of URSP.
+    for association in sorted(registration.associations.values(), key=lambda a: -a.created_at):
         reconcile(tx, association)
-    if carrier is not delivery.carrier(tx) and (carrier := delivery.carrier(tx)) is not None:
-        reconcile(tx, carrier)
-    if carrier is None and registration.HasField("delivery"):
+    if delivery.carrier(tx) is None and registration.HasField("delivery"):
         delivery.use_path(tx, "")
     is_remembered = registration.delivery.sections and registration.delivery.forget_at > tx.now
     if not registration.associations and not is_remembered:
@@ -79,13 +77,21 @@ def derive_wanted(tx: Tx, association: AmfAssociation) -> tuple[Standing, AmfPol
         if carries:
             delivery.use_path(tx, delivery.path_of(association))
             delivery.deliver(tx, association, terms)
-        wanted = derive_ue(standing, association, carries and state.retry_at > state.not_before)
+        wanted = derive_ue(standing, association, carries and delivery.awaits_connection(state))
     association.rederive_at = standing.valid_until or 0
-    # Once the AMF no longer reports on an area, what it last said cannot be trusted.
-    unwatched = association.presence.keys() - wanted.pras.keys()
-    if PRESENCE_STATE_IN_AREA in [association.presence.pop(pra_id) for pra_id in unwatched]:
+    if _forget_unwatched(association, wanted):
         return derive_wanted(tx, association)
     return standing, wanted
+
+
+def _forget_unwatched(association: AmfAssociation, wanted: AmfPolicy) -> bool:
+    """What the AMF last said of an area that it no longer watches cannot be trusted. Returns
+    whether the UE was taken to be in one."""
+    if not association.presence:
+        return False
+    watched = change_for(association, association.held, wanted)[1].pras
+    unwatched = association.presence.keys() - watched.keys() - wanted.pras.keys()
+    return PRESENCE_STATE_IN_AREA in [association.presence.pop(pra_id) for pra_id in unwatched]
 
 
 def change_for(

@@ -73,9 +73,9 @@ def _updated(tx: Tx, association: AmfAssociation, accepted: bool) -> None:
 
 def _transferred(tx: Tx, association: AmfAssociation, answer: NotificationAnswer) -> None:
     reply = reply_in(answer, TransferUeMessageResponse)
-    if reply.response is None:
+    if answer.outcome != OUTCOME_ACCEPTED:
         delivery.fail(tx, association, reply.detail)
-    elif reply.response.HasField("failure"):
+    elif reply.response is not None and reply.response.HasField("failure"):
         failure = reply.response.failure
         delivery.fail(tx, association, failure.cause, failure.retry_after)
     else:

@@ -36,7 +36,7 @@ MAX_SERVICE_AREA_TACS = 1024
 def _parse_dnn(text: str) -> str:
     if len(text) > 99 or not re.fullmatch(r"[\w-]{1,63}(\.[\w-]{1,63})*", text, re.ASCII):
         raise ValueError(f"{quote(text)} is not a DNN; write it like internet or iot.example")
-    return text.lower()
+    return text
 
 
 Dnn = Annotated[str, Scalar(_parse_dnn)]
@@ -74,6 +74,11 @@ class DnnReplacement(Model):
 
     def covers(self, snssai: Snssai) -> bool:
         return not self.slice or slice_text(snssai) in self.slice
+
+
+def is_among(dnn: str, dnns: Sequence[str]) -> bool:
+    """An empty list stands for every DNN."""
+    return not dnns or dnn.lower() in map(str.lower, dnns)
 
 
 class AccessSettings(Refusable):

@@ -1,0 +1,239 @@
+"""Whatever is lost, repeated or overtaken, the AMF and the UE end with what the policy wants.
+
+This runs one record without processes, so that it can try many histories and skip time.
+"""
+
+import random
+from functools import cache
+
+import pytest
+
+from pcf.store.v1.access_pb2 import AmfAssociation
+from pcf.store.v1.record_pb2 import StoredRecord
+from pcf.store.v1.subscriber_pb2 import Subscriber
+from pcf.v1 import amf_neighbours_pb2 as amf
+from pcf.v1 import notification_pb2 as notifications
+from pcf.v1.am_policy_control_pb2 import AmPolicyAssociationUpdateRequest
+from pcf_common.settings.model import Timers
+from pcf_grpc.access import associations, delivery
+from pcf_grpc.access.reconcile import derive_wanted, reconcile_all
+from pcf_grpc.policy import parse_policy
+from pcf_grpc.policy.access_facts import RegistrationFacts
+from pcf_grpc.records.transaction import Transaction
+from pcf_grpc.subscriber.kind import SUBSCRIBER
+from pcf_grpc.ursp import decode_ue_message
+from sbi_adapter.codec import encode
+from tests.support.amf import PLMN, merged
+from tests.ursp.ue import Ue
+
+DAY = 86400
+REQUEST = {
+    "supi": "imsi-001010000000001",
+    "notification_uri": "http://amf.example",
+    "serving_plmn": PLMN,
+}
+SETTINGS = (
+    "",
+    ", service_area: {allowed: a}",
+    ", unsupported_dnn: a",
+    ", replace_dnn: [{use: a}]",
+    ", replace_dnn: [{use: a, requested: b, slice: 1}]",
+)
+
+
+@cache
+def policy_number(seed):
+    choose = random.Random(seed).choice
+    return parse_policy(f"""
+version: 1
+ursp_command_size: 64
+areas: {{a: {{tacs: 1}}, b: {{cells: 000000010}}}}
+presence_areas: {{p: {{id: 1, area: {choose("ab")}}}, q: {{id: 2, area: a}}}}
+ursp_rules:
+  a: {{precedence: {choose((1, 20))}, traffic: {{dnn: a}}, routes: {{dnn: {choose("xy")}}}}}
+  b: {{precedence: {choose((2, 40))}, traffic: {{dnn: b}}, routes: {{dnn: {choose("xy")}}}}}
+  c: {{traffic: all, routes: {{dnn: {choose("xy")}}}}}
+defaults:
+  access: {{rfsp: {choose("123")}{choose(SETTINGS)}}}
+  ue_policy: {{ursp_rules: {choose(("a", "[a, b]", "[a, b, c]", "{a: false}"))}}}
+access_rules:
+  - match: {{{choose(("presence: p", "presence: [p, q]", "area: a", "plmn: 999-70"))}}}
+    then: {{rfsp: 9}}
+""")
+
+
+def opened(**request):
+    tx = Transaction("", Subscriber(), StoredRecord(), 2e9, policy_number(0), Timers())
+    wanted = associations.create(tx, AmfAssociation(id="1", features="1F", **request))
+    return tx, wanted
+
+
+def answer(tx, outcome=notifications.OUTCOME_ACCEPTED, **fields):
+    notification = tx.stored.outbox.pop(0).notification
+    SUBSCRIBER.answered(
+        tx, notification, notifications.NotificationAnswer(outcome=outcome, **fields)
+    )
+
+
+def edit(tx, chance):
+    tx.policy = policy_number(chance.randrange(24))
+    SUBSCRIBER.refresh(tx)
+
+
+def applied(held, change):
+    change = encode(change, "")
+    # An AMF takes a restriction as a whole.
+    held = {name: held[name] for name in held.keys() - ({"servAreaRes"} & change.keys())}
+    return merged(held, change | {"resourceUri": None})
+
+
+def in_force(policy):
+    """Without the members that say the same as their absence."""
+    if not isinstance(policy, dict):
+        return policy
+    members = {name: in_force(value) for name, value in policy.items() if name != "suppFeat"}
+    return {name: value for name, value in members.items() if value}
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_amf_comes_to_hold_the_wanted_policy(seed):
+    chance = random.Random(seed)
+    tx, wanted = opened(am=REQUEST | {"allowed_snssais": [{"sst": 1}, {"sst": 2}]})
+    held, has_arrived = encode(associations.am_body(wanted, "0"), ""), False
+
+    def take_notification():
+        nonlocal held, has_arrived
+        if has_arrived and chance.random() < 0.7:
+            has_arrived = False
+            answer(tx)
+        else:
+            has_arrived = True
+            held = applied(held, tx.stored.outbox[0].notification.am_policy_update)
+
+    for _ in range(30):
+        step = chance.randrange(4)
+        if step == 0:
+            edit(tx, chance)
+        elif step == 1:
+            slices = [{"sst": sst} for sst in chance.sample((1, 2, 3), 2)]
+            report = AmPolicyAssociationUpdateRequest(allowed_snssais=slices)
+            if chance.random() < 0.3:
+                report.smf_sel_info.dnn, report.smf_sel_info.snssai.sst = "b", 1
+            if chance.random() < 0.3:
+                # Its answer is lost.
+                associations.update_am(tx, "1", report)
+            change = associations.update_am(tx, "1", report)
+            if change.smf_sel_info.dnn:
+                change.smf_sel_info.ClearField("dnn")
+                change.smf_sel_info.ClearField("snssai")
+            held = applied(held, change)
+        elif tx.stored.outbox:
+            take_notification()
+    while tx.stored.outbox:
+        take_notification()
+    wanted = derive_wanted(tx, tx.record.registration.associations["1"])[1]
+    assert in_force(held) == in_force(encode(associations.am_body(wanted, "0"), ""))
+
+
+def transfer_answer(cause="", retry_after=0):
+    failure = {"cause": cause, "retry_after": retry_after} if cause else None
+    response = amf.TransferUeMessageResponse(failure=failure).SerializeToString()
+    return {"neighbour_result": {"status": 200, "response": response}}
+
+
+def with_ue():
+    tx, _ = opened(ue=REQUEST)
+    tx.record.registration.delivery.subscribed = True
+    tx.policy = next(p for p in map(policy_number, range(24)) if "[a, b, c]" in p.text)
+    SUBSCRIBER.refresh(tx)
+    return tx
+
+
+def pass_time(tx):
+    wake_at = SUBSCRIBER.wake_at(tx)
+    assert wake_at > tx.now, "the record would wake again at once"
+    tx.now = wake_at
+    SUBSCRIBER.refresh(tx)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_ue_comes_to_hold_the_wanted_rules(seed):
+    chance, tx, device = random.Random(seed), with_ue(), Ue()
+
+    def carry(losses):
+        call = tx.stored.outbox[0].notification.neighbour_call
+        if not call.request:
+            return answer(tx)
+        if chance.random() < losses:
+            return answer(tx, **transfer_answer("UE_NOT_REACHABLE"))
+        answer(tx, **transfer_answer())
+        if chance.random() >= losses:
+            reply = device.receive(amf.TransferUeMessageRequest.FromString(call.request).content)
+            if chance.random() >= losses:
+                association = tx.record.registration.associations["1"]
+                delivery.take_message(tx, association, decode_ue_message(reply))
+                reconcile_all(tx)
+        return None
+
+    for _ in range(40):
+        if chance.random() < 0.3:
+            edit(tx, chance)
+        elif tx.stored.outbox:
+            carry(losses=0.4)
+        else:
+            pass_time(tx)
+    while tx.stored.outbox or delivery.wake_at(tx.record.registration.delivery):
+        carry(losses=0) if tx.stored.outbox else pass_time(tx)
+    facts = RegistrationFacts(tx.record, tx.record.registration.associations["1"], tx.now)
+    assert b"".join(device.rules) == b"".join(s.ursp for s in tx.policy.ue_policy(facts).sections)
+
+
+@pytest.mark.parametrize(
+    ("cause", "retry_after", "connects", "pause"),
+    [
+        ("UE_NOT_REACHABLE", 0, False, 60),
+        ("UE_NOT_REACHABLE", 500, False, 500),
+        ("UE_NOT_REACHABLE", 20, True, 20),
+        ("TEMPORARY_REJECT_REGISTRATION_ONGOING", 0, False, 1),
+    ],
+)
+def test_the_pause_after_a_failed_transfer(cause, retry_after, connects, pause):
+    tx = with_ue()
+    answer(tx, **transfer_answer(cause, retry_after))
+    if connects:
+        delivery.take_connection(tx)
+    SUBSCRIBER.refresh(tx)
+    assert SUBSCRIBER.wake_at(tx) == tx.now + pause
+    assert not any(each.HasField("neighbour_call") for each in tx.queued("1"))
+
+
+def test_a_silent_amf_is_asked_after_the_ue_daily():
+    tx, wanted = opened(am=REQUEST)
+    began = tx.now
+    pass_time(tx)
+    (probe,) = tx.queued("1")
+    assert (tx.now - began, len(probe.am_policy_update.triggers)) == (DAY, len(wanted.triggers))
+    answer(tx)
+    pass_time(tx)
+    answer(tx, notifications.OUTCOME_CONTEXT_NOT_FOUND)
+    assert (tx.now - began, SUBSCRIBER.is_empty(tx.record)) == (2 * DAY, True)
+
+
+def test_an_association_that_is_not_deleted_after_its_termination_is_removed():
+    tx, _ = opened(am=REQUEST)
+    tx.policy = parse_policy("version: 1\ndefaults: {access: {allow: false}}")
+    SUBSCRIBER.refresh(tx)
+    assert tx.queued("1")[0].HasField("am_policy_termination")
+    answer(tx)
+    assert not SUBSCRIBER.is_empty(tx.record)
+    pass_time(tx)
+    assert SUBSCRIBER.is_empty(tx.record)
+
+
+def test_the_sections_of_a_ue_that_has_left_are_forgotten_after_30_days():
+    tx = with_ue()
+    left = tx.now
+    associations.delete(tx, "ue", "1")
+    assert (SUBSCRIBER.is_empty(tx.record), list(tx.stored.outbox)) == (False, [])
+    pass_time(tx)
+    assert (tx.now - left, SUBSCRIBER.is_empty(tx.record)) == (30 * DAY, True)
