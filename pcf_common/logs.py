@@ -13,15 +13,20 @@ from datetime import UTC, datetime
 
 import orjson
 
+from pcf_common.security.masking import Masker, without_secrets
+
 _RECORD_ATTRIBUTES = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message"}
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
-def configure_logging(process: str, level: str = "info", log_format: str = "auto") -> None:
+def configure_logging(
+    process: str, level: str = "info", log_format: str = "auto", mask_identities: bool = False
+) -> None:
     """Sends every logger's lines, and warnings, to standard error. `process` is on each line."""
     as_text = log_format == "text" or (log_format == "auto" and sys.stderr.isatty())
     handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(_TextFormatter(process) if as_text else _JsonFormatter(process))
+    formatter = _TextFormatter if as_text else _JsonFormatter
+    handler.setFormatter(formatter(process, Masker() if mask_identities else None))
     logging.basicConfig(level=level.upper(), handlers=[handler], force=True)
     logging.captureWarnings(True)
     # No line shows these, and finding them is much of a line's cost (Logging HOWTO, Optimization).
@@ -29,28 +34,41 @@ def configure_logging(process: str, level: str = "info", log_format: str = "auto
     logging.logThreads = logging.logProcesses = logging.logMultiprocessing = False
 
 
-def _extras(record: logging.LogRecord) -> dict[str, object]:
-    return {name: value for name, value in vars(record).items() if name not in _RECORD_ATTRIBUTES}
-
-
 class _Formatter(logging.Formatter):
-    def __init__(self, process: str) -> None:
+    def __init__(self, process: str, masker: Masker | None) -> None:
         super().__init__()
         self._process = process
+        self._masker = masker
+
+    def _parts(self, record: logging.LogRecord) -> tuple[str, dict[str, object], str]:
+        """The message, the extras and the traceback, as they may be shown."""
+        extras = {
+            name: value for name, value in vars(record).items() if name not in _RECORD_ATTRIBUTES
+        }
+        message = without_secrets(record.getMessage())
+        exception = (
+            without_secrets(self.formatException(record.exc_info)) if record.exc_info else ""
+        )
+        if self._masker is None:
+            return message, extras, exception
+        mask = self._masker
+        extras = {name: mask.member(name, value) for name, value in extras.items()}
+        return mask.text(message), extras, mask.text(exception)
 
 
 class _JsonFormatter(_Formatter):
     def format(self, record: logging.LogRecord) -> str:
+        message, extras, exception = self._parts(record)
         line = {
             "time": datetime.fromtimestamp(record.created, UTC).isoformat("T", "milliseconds"),
             "level": record.levelname.lower(),
             "process": self._process,
             "logger": record.name,
-            "message": record.getMessage(),
+            "message": message,
         }
-        members = line | _extras(record) | line
-        if record.exc_info:
-            members["exception"] = self.formatException(record.exc_info)
+        members = line | extras | line
+        if exception:
+            members["exception"] = exception
         try:
             return orjson.dumps(members, default=str).decode()
         except TypeError:
@@ -61,12 +79,13 @@ class _JsonFormatter(_Formatter):
 class _TextFormatter(_Formatter):
     def format(self, record: logging.LogRecord) -> str:
         time = datetime.fromtimestamp(record.created).time().isoformat("milliseconds")
-        extras = "".join(f"  {name}={value}" for name, value in _extras(record).items())
-        line = f"{time} {record.levelname:<7} {self._process:<7} {record.getMessage()}{extras}"
+        message, extras, exception = self._parts(record)
+        members = "".join(f"  {name}={value}" for name, value in extras.items())
+        line = f"{time} {record.levelname:<7} {self._process:<7} {message}{members}"
         # A peer's text must not start a line of its own or steer the terminal.
         line = _escaped(line)
-        if record.exc_info:
-            for part in self.formatException(record.exc_info).split("\n"):
+        if exception:
+            for part in exception.split("\n"):
                 line += "\n    " + _escaped(part)
         return line
 

@@ -11,6 +11,7 @@ from starlette.types import Receive, Scope, Send
 
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
+from pcf_common.security.grant import TokenRefused
 from sbi_adapter.api import Api, Handler
 from sbi_adapter.exchange import Exchange, Shared
 from sbi_adapter.responses import HttpProblem, problem_response
@@ -39,14 +40,21 @@ class _Resource:
         self._allow = ", ".join(
             method for method, operation in self._operations.items() if operation.fault is None
         )
+        self._api = api
         self._shared = shared
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        request = Request(scope, receive)
         try:
+            core = self._shared.gate.admit(
+                request, self._api.name if self._api.is_service else None
+            )
             handler = self._handler_of(scope["method"])
-            response = await handler(Exchange(Request(scope, receive), self._shared))
+            response = await handler(Exchange(request, self._shared, core))
         except ClientDisconnect:
             return
+        except TokenRefused as refusal:
+            response = problem_response(refusal, self._challenge(request, refusal.error))
         except Problem as problem:
             response = problem_response(problem)
         except HttpProblem as refusal:
@@ -55,6 +63,15 @@ class _Resource:
             log.exception("failed to answer %s %r", scope["method"], scope["path"])
             response = problem_response(Problem(Cause.SYSTEM_FAILURE, "the adapter failed"))
         await response(scope, receive, send)
+
+    def _challenge(self, request: Request, error: str | None) -> dict[str, str]:
+        """TS 29.500 6.7.3."""
+        challenge = f'Bearer realm="{self._shared.api_root.for_request(request)}{self._api.prefix}"'
+        if error:
+            challenge += f', error="{error}"'
+        if error == "insufficient_scope":
+            challenge += f', scope="{self._api.name}"'
+        return {"www-authenticate": challenge}
 
     def _handler_of(self, method: str) -> Handler:
         operation = self._operations.get(method)

@@ -16,9 +16,9 @@ from pcf_common.limits import MAX_REQUEST_BYTES
 from pcf_common.problems import Problem
 from sbi_adapter.api_root import ApiRoot
 from sbi_adapter.codec import JsonObject, Malformed, decoder_of, encode, parse_json
-from sbi_adapter.core.calls import Core
 from sbi_adapter.headers import parse_timestamp
 from sbi_adapter.responses import HttpProblem
+from sbi_adapter.security.gate import Gate, Pass
 from sbi_adapter.tolerances import Fault, Tolerances
 
 M = TypeVar("M", bound=Message)
@@ -32,17 +32,17 @@ _MERGE_PATCH = "application/merge-patch+json"
 class Shared:
     """What all requests use."""
 
-    core: Core
+    gate: Gate
     tolerances: Tolerances
     api_root: ApiRoot
 
 
 class Exchange:
-    def __init__(self, request: Request, shared: Shared) -> None:
+    def __init__(self, request: Request, shared: Shared, core: Pass) -> None:
         self.headers = request.headers
         self.path_params: dict[str, str] = request.path_params
         self.api_root = shared.api_root.for_request(request)
-        self.core = shared.core
+        self.core = core
         self.tolerances = shared.tolerances
         # Set by `read`.
         self.body = b""

@@ -12,38 +12,50 @@ from pcf.v1.admin_pb2_grpc import AdminServiceStub
 from pcf_cli.admin.output import printable
 from pcf_cli.errors import CommandError
 from pcf_cli.options import settings_from
+from pcf_common.credentials import Credentials, CredentialsError
 from pcf_common.problems import Problem
-from pcf_common.settings import Address, Settings
+from pcf_common.security.channels import channel_credentials, core_target, needs_tls
+from pcf_common.settings import Settings
 
 # Seconds for each call. The longest is to read a policy of the largest size on a busy core.
 TIMEOUT = 120
 
-# A core that listens on every address is reached on loopback.
-_LOOPBACK = {"0.0.0.0": "127.0.0.1", "::": "::1"}
-
 
 @contextmanager
 def admin_service(config: Path | None, grpc_address: str | None) -> Iterator[AdminServiceStub]:
+    with core_channel(settings_from(config, grpc=grpc_address)) as channel:
+        yield AdminServiceStub(channel)
+
+
+@contextmanager
+def core_channel(settings: Settings) -> Iterator[grpc.Channel]:
     """A call that fails within this ends the command with the reason."""
-    settings = settings_from(config, grpc=grpc_address)
     try:
         with _open_channel(settings) as channel:
-            yield AdminServiceStub(channel)
+            yield channel
     except grpc.RpcError as error:
-        raise CommandError(printable(_reason(error, settings.grpc))) from None
+        raise CommandError(printable(_reason(error, settings))) from None
     except UnicodeEncodeError as error:
         raise CommandError(f"{error.object!a} is not valid text") from None
 
 
 def _open_channel(settings: Settings) -> grpc.Channel:
-    host, port = settings.grpc
-    target = Address(_LOOPBACK.get(host, host), port)
-    return grpc.insecure_channel(f"dns:///{target}", [("grpc.enable_http_proxy", 0)])
+    target, options = core_target(settings), [("grpc.enable_http_proxy", 0)]
+    if not needs_tls(settings):
+        return grpc.insecure_channel(target, options)
+    try:
+        pems = Credentials(settings.tls).current
+    except CredentialsError as error:
+        raise CommandError(str(error)) from None
+    return grpc.secure_channel(target, channel_credentials(pems), options)
 
 
-def _reason(error: Any, address: Address) -> str:
+def _reason(error: Any, settings: Settings) -> str:
+    address = settings.security.local or settings.grpc
     if status := rpc_status.from_call(error):
         return Problem.from_status(status).detail
+    if error.code() is grpc.StatusCode.UNAVAILABLE and needs_tls(settings):
+        return f"cannot reach the core at {address} over TLS: {error.details()}"
     if error.code() is grpc.StatusCode.UNAVAILABLE:
         return f"cannot reach the core at {address}; start it, or give its address with --grpc"
     if error.code() is grpc.StatusCode.DEADLINE_EXCEEDED:

@@ -13,10 +13,14 @@ from google.protobuf.message import DecodeError, Message
 from pcf_common.causes import Cause
 from pcf_common.limits import MAX_REQUEST_BYTES
 from pcf_common.problems import Problem
+from pcf_common.security.overload import Overloaded
 from pcf_grpc.rpc.validation import validate
 from pcf_grpc.store import StoreError
+from pcf_grpc.telemetry.requests import ObservedCall, note_request
 
 log = logging.getLogger(__name__)
+
+Handler = Callable[[Any], Awaitable[Message]]
 
 
 class Service(Protocol):
@@ -34,17 +38,29 @@ class Operation:
     service: str
     name: str
     request_type: type[Message]
-    handler: Callable[[Any], Awaitable[Message]]
+    handler: Handler
     max_request_bytes: int = MAX_REQUEST_BYTES
 
     @property
     def path(self) -> str:
         return f"/{self.service}/{self.name}"
 
-    async def call(self, request: bytes) -> bytes:
-        """The serialized response. Whatever goes wrong is raised as a Problem."""
+    async def call(
+        self, request: bytes, traceparent: str = "", handler: Handler | None = None
+    ) -> bytes:
+        """The serialized response. Whatever goes wrong is raised as a Problem.
+
+        `handler` takes the place of the operation's own, in order to do something around it.
+        """
+        with ObservedCall(self.name, traceparent):
+            return await self._answer(request, handler or self.handler)
+
+    async def _answer(self, request: bytes, handler: Handler) -> bytes:
         try:
-            response = await self.handler(self._parse(request))
+            response = await handler(self._parse(request))
+        except Overloaded:
+            # A line for each would add to the load.
+            raise
         except Problem as problem:
             closest = f" ({problem.private})" if problem.private else ""
             log.info("%s refused: %s%s", self.name, problem, closest)
@@ -68,6 +84,7 @@ class Operation:
             name = self.request_type.DESCRIPTOR.name
             raise Problem(Cause.INVALID_MSG_FORMAT, f"the request is not a {name}") from None
         request.DiscardUnknownFields()
+        note_request(request)
         validate(request)
         return request
 

@@ -2,22 +2,23 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import grpc
 
+from pcf_common import tracing
 from pcf_common.problems import Problem
 from pcf_grpc.rpc.operations import Operation
+from pcf_grpc.security.callers import Caller
+from pcf_grpc.security.gate import Context, Gate
 
-Context = grpc.aio.ServicerContext[Any, Any]
 
-
-def add_unary_rpcs(server: grpc.aio.Server, operations: list[Operation]) -> None:
+def add_unary_rpcs(server: grpc.aio.Server, operations: list[Operation], gate: Gate) -> None:
     server.add_generic_rpc_handlers(
         [
             grpc.method_handlers_generic_handler(
                 operation.service,
-                {operation.name: grpc.unary_unary_rpc_method_handler(_behaviour(operation))},
+                {operation.name: grpc.unary_unary_rpc_method_handler(_behaviour(operation, gate))},
             )
             for operation in operations
         ]
@@ -30,18 +31,33 @@ async def abort(context: Context, problem: Problem) -> NoReturn:
     await context.abort(problem.grpc_code, status.message, trailers)
 
 
-def _behaviour(operation: Operation) -> Callable[[bytes, Context], Awaitable[bytes]]:
-    async def outcome(request: bytes) -> bytes | Problem:
+async def abort_if_expired(context: Context, caller: Caller) -> None:
+    """At the end of a stream, which lasts no longer than its access token."""
+    try:
+        caller.grant.check_live()
+    except Problem as problem:
+        await abort(context, problem)
+
+
+def _behaviour(operation: Operation, gate: Gate) -> Callable[[bytes, Context], Awaitable[bytes]]:
+    async def outcome(request: bytes, context: Context) -> bytes | Problem:
         try:
-            return await operation.call(request)
+            caller = gate.caller_of(context)
+            return await gate.call(caller, operation, request, _traceparent(context))
         except Problem as problem:
             return problem
 
     async def serve(request: bytes, context: Context) -> bytes:
         # A caller that hangs up must not stop a commit short of starting its notifications.
-        result = await asyncio.shield(outcome(request))
+        result = await asyncio.shield(outcome(request, context))
         if isinstance(result, Problem):
             await abort(context, result)
         return result
 
     return serve
+
+
+def _traceparent(context: Context) -> str:
+    if not tracing.is_on():
+        return ""
+    return str(dict(context.invocation_metadata() or ()).get(tracing.HEADER, ""))

@@ -1,7 +1,9 @@
 """NotificationService: the stream on which a consumer takes its callbacks."""
 
+import asyncio
 import logging
 from collections.abc import AsyncIterator
+from contextlib import suppress
 
 from pcf.v1.notification_pb2 import NotificationAnswer, SubscribeRequest, SubscribeResponse
 from pcf.v1.notification_pb2_grpc import NotificationServiceServicer
@@ -9,14 +11,16 @@ from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from pcf_grpc.concurrency import Tasks
 from pcf_grpc.delivery.consumers import Consumers, Stream
-from pcf_grpc.rpc.unary import Context, abort
+from pcf_grpc.rpc.unary import abort, abort_if_expired
 from pcf_grpc.rpc.validation import validate
+from pcf_grpc.security.gate import Context, Gate
 
 log = logging.getLogger(__name__)
 
 
 class NotificationService(NotificationServiceServicer):
-    def __init__(self, consumers: Consumers) -> None:
+    def __init__(self, consumers: Consumers, gate: Gate) -> None:
+        self._gate = gate
         self._consumers = consumers
 
     async def Subscribe(
@@ -24,18 +28,21 @@ class NotificationService(NotificationServiceServicer):
     ) -> AsyncIterator[SubscribeResponse]:
         requests = aiter(request_iterator)
         try:
+            caller = self._gate.caller_of(context)
             consumer = _consumer_name(await anext(requests, SubscribeRequest()))
+            self._gate.check_subscription(caller, consumer)
         except Problem as problem:
             await abort(context, problem)
         reader = Tasks()
         with self._consumers.subscribe(consumer) as stream:
             await context.send_initial_metadata(())
-            reader.start(_read_answers(requests, stream))
+            reader.start(_read_answers(requests, stream, caller.seconds_left))
             try:
                 async for batch in stream.outgoing:
                     yield SubscribeResponse(notifications=batch)
             finally:
                 await reader.cancel()
+        await abort_if_expired(context, caller)
 
 
 def _consumer_name(first: SubscribeRequest) -> str:
@@ -47,11 +54,15 @@ def _consumer_name(first: SubscribeRequest) -> str:
     return first.consumer
 
 
-async def _read_answers(requests: AsyncIterator[SubscribeRequest], stream: Stream) -> None:
+async def _read_answers(
+    requests: AsyncIterator[SubscribeRequest], stream: Stream, seconds: float | None
+) -> None:
     try:
-        async for request in requests:
-            for answer in request.answers:
-                stream.take_answer(_usable(answer))
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                async for request in requests:
+                    for answer in request.answers:
+                        stream.take_answer(_usable(answer))
     finally:
         stream.close()
 

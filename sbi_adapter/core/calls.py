@@ -17,20 +17,20 @@ from pcf_common.causes import Cause
 from pcf_common.limits import MAX_REQUEST_BYTES
 from pcf_common.problems import Problem
 from sbi_adapter.core.backlog import Backlog
-from sbi_adapter.core.channel import keep_open
+from sbi_adapter.core.channel import Link
+from sbi_adapter.telemetry.requests import passing_to_core
 
 M = TypeVar("M", bound=Message)
 
+# Above what load shedding lets in, so that there is room for emergencies.
 MAX_OUTSTANDING_CALLS = 4096
 _HEALTH_SECONDS = 2
 
 
 class Core:
-    def __init__(self, channel: grpc.aio.Channel, time_limit: float) -> None:
+    def __init__(self, link: Link, time_limit: float) -> None:
         self.connected = asyncio.Event()
-        self._channel = channel
-        # The published type stubs leave out its methods.
-        self._health: Any = health_pb2_grpc.HealthStub(channel)
+        self._link = link
         self._time_limit = time_limit
         self._ids = count(1)
         self._backlog = Backlog[Call]()
@@ -38,14 +38,16 @@ class Core:
         self._outstanding: dict[int, asyncio.Future[CallResult | None]] = {}
 
     async def run(self) -> NoReturn:
-        await keep_open(self._channel, "request", self._exchange)
+        await self._link.keep_open("request", self._exchange)
 
-    async def call(self, request: Message, response_type: type[M]) -> M:
-        """Calls the RPC that takes this request. Raises Problem."""
+    async def call(self, request: Message, response_type: type[M], on_behalf_of: str = "") -> M:
+        """Calls the RPC that takes this request, for the identity given. Raises Problem."""
         call = Call(
             id=next(self._ids),
             method=_method_taking(request.DESCRIPTOR),
             request=request.SerializeToString(),
+            on_behalf_of=on_behalf_of,
+            traceparent=passing_to_core(),
         )
         self._admit(call)
         result = await self._result_of(call)
@@ -62,7 +64,9 @@ class Core:
             return "the policy core cannot be reached"
         try:
             request = health_pb2.HealthCheckRequest(service="")
-            health = await self._health.Check(request, timeout=_HEALTH_SECONDS)
+            # The published type stubs leave out its methods.
+            stub: Any = health_pb2_grpc.HealthStub(self._link.channel)
+            health = await stub.Check(request, timeout=_HEALTH_SECONDS)
         except grpc.aio.AioRpcError as error:
             return f"the policy core's health check gave {error.code().name}"
         if health.status != health_pb2.HealthCheckResponse.SERVING:
@@ -95,8 +99,8 @@ class Core:
             del self._outstanding[call.id]
             self._backlog.discard(call.id)
 
-    async def _exchange(self) -> None:
-        stream = BatchServiceStub(self._channel).Exchange()
+    async def _exchange(self, channel: grpc.aio.Channel) -> None:
+        stream = BatchServiceStub(channel).Exchange()
         self._backlog = Backlog()
         writer = asyncio.create_task(
             self._backlog.write_to(lambda calls: stream.write(ExchangeRequest(calls=calls)))

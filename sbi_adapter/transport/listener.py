@@ -3,6 +3,7 @@
 import asyncio
 import math
 import socket
+import ssl
 from collections.abc import Generator
 from contextlib import contextmanager
 
@@ -28,7 +29,11 @@ def listen(address: Address, purpose: str) -> socket.socket:
 
 
 async def serve_http(
-    app: ASGIApp, listener: socket.socket, stop: asyncio.Event, drain_seconds: float
+    app: ASGIApp,
+    listener: socket.socket,
+    stop: asyncio.Event,
+    drain_seconds: float,
+    tls: ssl.SSLContext | None = None,
 ) -> None:
     """Serves until `stop` is set, and then until the requests in flight are answered."""
     config = uvicorn.Config(
@@ -44,6 +49,7 @@ async def serve_http(
         backlog=_BACKLOG,
         timeout_keep_alive=IDLE_SECONDS,
         timeout_graceful_shutdown=math.ceil(drain_seconds),
+        ssl_context_factory=(lambda *_: tls) if tls else None,
     )
     await _Server(config, stop).serve([listener])
 

@@ -11,6 +11,7 @@ from uvicorn.protocols.http.zttp_impl import ZttpProtocol
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from sbi_adapter.responses import problem_response
+from sbi_adapter.security.tls import CLIENT_NAMES, names_in
 from sbi_adapter.transport.renewal import (
     DROP_HEADER_TABLE,
     ClientFrames,
@@ -142,7 +143,9 @@ class EitherProtocol(AutoZttpProtocol):
 
     def _switch(self, http2: bool, initial_data: bytes = b"") -> None:
         protocol_class: Any = Http2Protocol if http2 else Http1Protocol
-        protocol = protocol_class(self.config, self.server_state, self.app_state, self.loop)
+        # Each request's scope gets a copy of this, and uvicorn puts no certificate there itself.
+        state = {CLIENT_NAMES: names_in(self.transport.get_extra_info("peercert"))}
+        protocol = protocol_class(self.config, self.server_state, state, self.loop)
         self.transport.set_protocol(protocol)
         protocol.connection_made(self.transport)
         if initial_data:

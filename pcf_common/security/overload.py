@@ -1,0 +1,154 @@
+"""Refuses what a caller sends beyond its rate, and sheds load (TS 29.500 6.4.2, 6.8)."""
+
+import logging
+import math
+import time
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from itertools import count, islice
+
+from google.protobuf.message import Message
+
+from pcf.v1.policy_authorization_pb2 import CreateAppSessionRequest
+from pcf.v1.sm_policy_control_pb2 import CreateSmPolicyRequest
+from pcf_common.causes import Cause
+from pcf_common.problems import Problem
+from pcf_common.settings.overload import Overload
+
+log = logging.getLogger(__name__)
+
+# Of 3gpp-Sbi-Message-Priority, where less is more urgent (6.8.4).
+DEFAULT_PRIORITY = 24
+MAX_IN_PROGRESS = 3072
+MAX_CALLERS = 16384
+# Shedding ends once nothing has had to be refused for this long.
+_CALM_SECONDS = 1.0
+_LOG_SECONDS = 10.0
+
+
+class Overloaded(Problem):
+    pass
+
+
+def is_emergency(request: Message, emergency_dnns: Collection[str]) -> bool:
+    """Whether a request is never to be shed. The DNNs are in lower case."""
+    if isinstance(request, CreateSmPolicyRequest):
+        dnn, urn = request.context.dnn, ""
+    elif isinstance(request, CreateAppSessionRequest):
+        dnn, urn = request.context.asc_req_data.dnn, request.context.asc_req_data.serv_urn
+    else:
+        return False
+    # A full DNN ends in the operator identifier (TS 23.003 9.1.2).
+    network = dnn.lower().partition(".mnc")[0]
+    service = urn.lower().removeprefix("urn:service:").partition(".")[0]
+    return service == "sos" or network in emergency_dnns or dnn.lower() in emergency_dnns
+
+
+@dataclass(slots=True)
+class _Lane:
+    """The requests of one operation. Each has its own, so a slow neighbour sheds only its users."""
+
+    # How many may be in progress while shedding.
+    limit: int
+    # When each began, oldest first.
+    started: dict[int, float] = field(default_factory=dict)
+    shedding_until: float = 0
+
+
+@dataclass(slots=True)
+class _Place:
+    admission: "Admission"
+    lane: _Lane
+    number: int
+
+    def __enter__(self) -> None:
+        self.admission.in_progress += 1
+
+    def __exit__(self, *exception: object) -> None:
+        self.admission.in_progress -= 1
+        del self.lane.started[self.number]
+
+
+class Admission:
+    def __init__(self, settings: Overload, clock: Callable[[], float] = time.monotonic) -> None:
+        self.in_progress = 0
+        self._settings = settings
+        self._emergency_dnns = {dnn.lower() for dnn in settings.emergency_dnns}
+        self._clock = clock
+        self._lanes: dict[type[Message], _Lane] = {}
+        self._numbers = count()
+        # By caller, the time up to which it has used its rate. The least recent comes first.
+        self._used_until: dict[str, float] = {}
+        self._quiet_until: dict[Cause, float] = {}
+
+    def place_for(self, request: Message, caller: str, priority: Callable[[], int]) -> _Place:
+        """To be held, with `with`, until the request is answered. Raises Overloaded.
+
+        `priority` is asked only under load.
+        """
+        now = self._clock()
+        lane = self._lanes.get(type(request)) or self._new_lane(request)
+        refusal = self._over_rate(caller, now) or self._over_capacity(lane, priority, now)
+        if refusal is not None and not is_emergency(request, self._emergency_dnns):
+            if now >= self._quiet_until.get(refusal.cause, 0):
+                self._quiet_until[refusal.cause] = now + _LOG_SECONDS
+                name = request.DESCRIPTOR.name
+                log.warning("refusing requests, such as a %s from %s: %s", name, caller, refusal)
+            raise refusal
+        number = next(self._numbers)
+        lane.started[number] = now
+        return _Place(self, lane, number)
+
+    def _new_lane(self, request: Message) -> _Lane:
+        """To end a session comes before continuing one, and that before a new one (6.8.4)."""
+        limit = self._settings.concurrency
+        if request.DESCRIPTOR.name.startswith("Delete"):
+            limit = MAX_IN_PROGRESS
+        elif not request.DESCRIPTOR.name.startswith("Create"):
+            limit *= 2
+        lane = self._lanes[type(request)] = _Lane(limit)
+        return lane
+
+    def _over_rate(self, caller: str, now: float) -> Overloaded | None:
+        """A token bucket, kept as one time for each caller."""
+        rate = self._settings.caller_rate
+        if rate is None:
+            return None
+        used_until = max(self._used_until.pop(caller, now), now)
+        wait = used_until - now - max(self._settings.caller_burst - 1 / rate, 0)
+        # Rounding must not cost a caller the last request of its burst.
+        is_over = wait > 1e-7
+        self._used_until[caller] = used_until if is_over else used_until + 1 / rate
+        if len(self._used_until) > MAX_CALLERS:
+            del self._used_until[next(iter(self._used_until))]
+        if not is_over:
+            return None
+        detail = f"a caller may make {rate:g} requests a second"
+        return Overloaded(Cause.NF_CONGESTION_RISK, detail, retry_after=math.ceil(wait))
+
+    def _over_capacity(
+        self, lane: _Lane, priority: Callable[[], int], now: float
+    ) -> Overloaded | None:
+        if self.in_progress < MAX_IN_PROGRESS:
+            waiting = len(lane.started)
+            if waiting < lane.limit or not self._is_behind(lane, now):
+                return None
+            # From twice the room for the least urgency to about five times for the most.
+            urgency = DEFAULT_PRIORITY - priority()
+            if urgency > 0 and waiting < lane.limit * (2 + urgency // 8):
+                return None
+        lane.shedding_until = now + _CALM_SECONDS
+        return Overloaded(Cause.NF_CONGESTION, "the PCF is overloaded", retry_after=1)
+
+    def _is_behind(self, lane: _Lane, now: float) -> bool:
+        """A burst that clears in time is no overload, nor are a few requests that are stuck."""
+        if now < lane.shedding_until:
+            return True
+        started = next(islice(lane.started.values(), lane.limit // 4, None))
+        return now - started > self._settings.max_wait
+
+
+def parse_priority(text: str | bytes | None) -> int:
+    """Anything but 0 to 31 counts as absent."""
+    is_number = text is not None and len(text) <= 2 and text.isascii() and text.isdigit()
+    return int(text) if text and is_number and int(text) <= 31 else DEFAULT_PRIORITY

@@ -1,0 +1,54 @@
+"""Who is at the other end of a gRPC call."""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from pcf_common.security.grant import Grant
+from pcf_common.security.identity import is_among
+
+# The owner of what is created where callers are trusted. Tokens and certificates give lower case.
+LOCAL = "LOCAL"
+_REMEMBERED_IDENTITIES = 4096
+
+
+@dataclass(frozen=True, slots=True)
+class Caller:
+    grant: Grant
+    # What its rate is counted under: its identity, or else its address.
+    name: str
+    priority: int
+    is_adapter: bool = False
+    is_administrator: bool = False
+
+    @property
+    def is_trusted(self) -> bool:
+        """It came by a listener that does not authenticate, and may do anything."""
+        return self.grant.identity == LOCAL
+
+    @property
+    def seconds_left(self) -> float | None:
+        """How long a stream of its may last, with enough over that the token has then expired."""
+        expires_at = self.grant.expires_at
+        return expires_at - time.time() + 0.05 if math.isfinite(expires_at) else None
+
+
+class Groups:
+    """Identities that count as one, such as the SMFs of a set."""
+
+    def __init__(self, groups: Mapping[str, Sequence[str]]) -> None:
+        self._groups = groups
+        self._group_of = lru_cache(_REMEMBERED_IDENTITIES)(self._find)
+
+    def are_one(self, identity: str, other: str) -> bool:
+        return identity == other or self._group_of(identity) == self._group_of(other)
+
+    def _find(self, identity: str) -> str:
+        # A pattern must not draw in LOCAL, nor a consumer's name that only resembles an identity.
+        if identity == identity.lower():
+            for name, members in self._groups.items():
+                if is_among([identity], members):
+                    return name
+        return identity

@@ -1,0 +1,35 @@
+"""Closes the status service to network functions."""
+
+from pcf.v1 import status_pb2 as pb
+from pcf.v1.status_pb2_grpc import StatusServiceServicer
+from pcf_common.causes import Cause
+from pcf_common.problems import Problem
+from pcf_grpc.rpc.unary import abort
+from pcf_grpc.security.gate import Context, Gate
+from pcf_grpc.services.status import StatusService
+
+
+class GuardedStatus(StatusServiceServicer):
+    def __init__(self, status: StatusService, gate: Gate) -> None:
+        self._status = status
+        self._gate = gate
+
+    async def GetStatus(
+        self, request: pb.GetStatusRequest, context: Context
+    ) -> pb.GetStatusResponse:
+        await self._check(context)
+        return await self._status.GetStatus(request, context)
+
+    async def GetMetrics(
+        self, request: pb.GetMetricsRequest, context: Context
+    ) -> pb.GetMetricsResponse:
+        await self._check(context)
+        return await self._status.GetMetrics(request, context)
+
+    async def _check(self, context: Context) -> None:
+        try:
+            caller = self._gate.caller_of(context)
+        except Problem as problem:
+            await abort(context, problem)
+        if not (caller.is_adapter or caller.is_administrator):
+            await abort(context, Problem(Cause.FORBIDDEN, "status is closed to network functions"))

@@ -1,0 +1,1 @@
+"""Who a REST caller is, and whether its request is taken."""

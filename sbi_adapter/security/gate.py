@@ -1,0 +1,73 @@
+"""What stands between a REST request and the core: who may call what, and how often."""
+
+from dataclasses import dataclass
+from typing import TypeVar
+
+from google.protobuf.message import Message
+from starlette.datastructures import Headers
+from starlette.requests import Request
+
+from pcf_common.security.identity import Authenticator, identity_in
+from pcf_common.security.overload import Admission, parse_priority
+from pcf_common.settings import Settings
+from sbi_adapter.core.calls import Core
+from sbi_adapter.nrf.identity import instance_id_of
+from sbi_adapter.security.deadlines import Deadlines
+from sbi_adapter.security.tls import CLIENT_NAMES
+
+M = TypeVar("M", bound=Message)
+
+MESSAGE_PRIORITY = "3gpp-Sbi-Message-Priority"
+
+
+@dataclass(slots=True)
+class Pass:
+    """One request's way to the core."""
+
+    core: Core
+    admission: Admission
+    headers: Headers
+    # Empty if the caller has proved none.
+    identity: str
+    # What its rate is counted under: its identity, or else its address.
+    name: str
+
+    async def call(self, request: Message, response_type: type[M]) -> M:
+        """Calls the RPC that takes this request. Raises Problem."""
+        with self.admission.place_for(request, self.name, self._priority):
+            return await self.core.call(request, response_type, self.identity)
+
+    def _priority(self) -> int:
+        return parse_priority(self.headers.get(MESSAGE_PRIORITY))
+
+
+class Gate:
+    """Raises OSError if the NRF's keys cannot be used."""
+
+    def __init__(self, settings: Settings, core: Core) -> None:
+        sbi = settings.security.sbi
+        self._core = core
+        self._authenticates = sbi.authenticates
+        self._authenticator = Authenticator(settings, sbi, instance_id_of(settings))
+        self._admission = Admission(settings.overload)
+        self._deadlines = Deadlines() if settings.overload.deadlines else None
+
+    async def run(self) -> None:
+        await self._authenticator.run()
+
+    def admit(self, request: Request, service: str | None) -> Pass:
+        """Raises Problem. `service` is None for the PCF's own callback resources."""
+        identity = self._identity_of(request, service) if self._authenticates else ""
+        name = identity or (request.scope["client"] or ("",))[0]
+        if self._deadlines is not None:
+            self._deadlines.check(name, request.headers)
+        return Pass(self._core, self._admission, request.headers, identity, name)
+
+    def _identity_of(self, request: Request, service: str | None) -> str:
+        names: tuple[str, ...] = request.scope["state"][CLIENT_NAMES]
+        if service is None:
+            # A notification carries no token (TS 29.500 6.7.3).
+            return identity_in(names)
+        grant = self._authenticator.grant_of(names, request.headers.get("authorization"))
+        grant.check_scope(service)
+        return grant.identity
