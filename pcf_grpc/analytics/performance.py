@@ -4,7 +4,9 @@ from collections.abc import Iterator, Sequence
 
 from pcf.store.v1.bdt_pb2 import PoorPerformance, Transfer
 from pcf.v1 import nwdaf_pb2 as nwdaf
-from pcf.v1.bdt_pb2 import TimeWindow
+from pcf.v1.bdt_pb2 import NetworkAreaInfo, TimeWindow
+from pcf.v1.common_pb2 import PlmnId
+from pcf.v1.location_pb2 import Tai
 from pcf_grpc.bdt.planning import Tx, span_of, time_window
 from pcf_grpc.bdt.warnings import can_be_warned, reassess
 from pcf_grpc.neighbours.calls import Reply
@@ -69,15 +71,25 @@ def _wanted(tx: Tx) -> Iterator[Wanted]:
         limits, period = _limits(tx, transfer), transfer.booked.policy.rec_time_int
         if limits is None or not can_be_warned(transfer) or period.stop_time.seconds <= tx.now:
             continue
+        area = transfer.request.nw_area_info
+        if not area.ByteSize():
+            area = _default_area(limits)
+        # An NWDAF says nothing of "any UE" without an area (TS 29.520 4.2.2.2.2).
+        if not area.ByteSize():
+            continue
         request = nwdaf.SubscribeToNetworkPerformanceRequest(
             notification_uri=f"/npcf-callback/v1/network-performance/{transfer.token}",
             period=period,
-            area=transfer.request.nw_area_info,
+            area=area,
         )
         for measure, percent in limits.thresholds().items():
             request.thresholds.add(nw_perf_type=measure, relative_ratio=percent)
-        if request.thresholds:
-            yield Wanted(transfer.id, request)
+        yield Wanted(transfer.id, request)
+
+
+def _default_area(limits: Performance) -> NetworkAreaInfo:
+    mcc, _, mnc = limits.plmn.partition("-")
+    return NetworkAreaInfo(tais=(Tai(plmn_id=PlmnId(mcc=mcc, mnc=mnc), tac=t) for t in limits.tacs))
 
 
 def _replied(

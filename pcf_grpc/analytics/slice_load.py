@@ -21,6 +21,8 @@ from pcf_grpc.policy.identifiers import slice_text
 RENEWAL_SECONDS = 3600
 # For a load that comes with no expiry. A dead NWDAF must not leave a slice throttled.
 _LIFETIME_SECONDS = 2 * RENEWAL_SECONDS
+# A load that begins later than this is a prediction, which was not asked for.
+_CLOCK_SKEW_SECONDS = 60
 
 
 def use_nwdaf(tx: Tx, enabled: bool) -> None:
@@ -31,7 +33,7 @@ def use_nwdaf(tx: Tx, enabled: bool) -> None:
 def take_loads(tx: Tx, reports: Iterable[AnalyticsReport]) -> None:
     with _changing_loads(tx):
         for report in reports:
-            if report.start.seconds > tx.now:
+            if report.start.seconds > tx.now + _CLOCK_SKEW_SECONDS:
                 continue
             for snssai in report.slice_load_level_info.snssais:
                 load = tx.record.slice_loads[slice_text(snssai)]

@@ -54,6 +54,7 @@ LEDGER = RecordKind(
     message=TransferLedger,
     is_empty=lambda ledger: not (ledger.transfers or ledger.poor),
     lookups=_lookups,
+    contexts=lambda ledger: {"bdt_policy": len(ledger.transfers)},
     wake_at=_wake_at,
     refresh=_refresh,
 )

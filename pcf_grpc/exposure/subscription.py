@@ -84,10 +84,13 @@ def take_changes(tx: Tx, observations: Sequence[Observation]) -> None:
 def take_census(
     tx: Tx, since: Census, cursor: str | None, events: Sequence[api.PcEventNotification]
 ) -> bool:
-    """Takes what a census found between two keys. False if it has moved on without the caller."""
+    """Takes what a census found between two keys. False if someone else is doing it, or none is
+    to be done."""
     record = tx.record
-    if not (_is_live(tx) and record.HasField("census") and record.census == since):
+    if not (_is_live(tx) and record.HasField("census")):
         return False
+    if record.census != since:
+        return record.census.id != since.id
     if events and not record.census.counted and _may_report(record):
         record.reports_made += 1
         record.census.counted = True
@@ -224,6 +227,7 @@ SUBSCRIPTION = RecordKind(
     message=ExposureSubscription,
     is_empty=lambda record: not record.id or (record.ended and not is_unannounced(record)),
     lookups=lambda record: [id_lookup(record.id)],
+    contexts=lambda record: {"event_subscription": int(bool(record.id) and not record.ended)},
     wake_at=_wake_at,
     refresh=_settle,
     answered=_answered,

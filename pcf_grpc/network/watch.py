@@ -93,7 +93,7 @@ class NetworkWatch:
 
         def save(tx: Tx) -> None:
             walk = tx.record.walk
-            if walk.holder == self._id and walk.began_at == claimed.began_at:
+            if (walk.began_at, walk.cursor) == (claimed.began_at, claimed.cursor):
                 walk.cursor = cursor or ""
                 if cursor is None:
                     walk.began_at = walk.lease_until = walk.holder = 0

@@ -8,7 +8,8 @@ from zoneinfo import ZoneInfo
 from pydantic import model_validator
 
 from pcf.v1 import nwdaf_pb2
-from pcf_grpc.policy.areas import AreaName
+from pcf_grpc.policy.areas import AreaName, Tac
+from pcf_grpc.policy.identifiers import Plmn
 from pcf_grpc.policy.model import Model, Name, OneOrMany
 from pcf_grpc.policy.time_windows import TimeWindow
 from pcf_grpc.policy.values import TwoWayRate, Uint32, integer
@@ -36,15 +37,26 @@ class Performance(Model):
     max_gnb_cpu: Percent | None = None
     max_gnb_memory: Percent | None = None
     max_gnb_disk: Percent | None = None
+    plmn: Plmn = ""
+    tacs: OneOrMany[Tac] = ()
+    """With `plmn`, what to ask the NWDAF about for a transfer that names no area."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.thresholds():
+            raise ValueError("it has no threshold; add one such as min_session_success: 95")
+        if bool(self.plmn) != bool(self.tacs):
+            raise ValueError("plmn and tacs go together; give both or neither")
+        return self
 
     def thresholds(self) -> dict[Measure, int]:
-        return {_MEASURES[key]: percent for key, percent in self.written().items()}
+        return {_MEASURES[key]: limit for key, limit in self.written().items() if key in _MEASURES}
 
     def is_poor(self, measure: Measure, percent: int) -> bool:
         return any(
             percent < limit if key.startswith("min_") else percent > limit
             for key, limit in self.written().items()
-            if _MEASURES[key] == measure
+            if _MEASURES.get(key) == measure
         )
 
 

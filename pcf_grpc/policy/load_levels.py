@@ -7,6 +7,7 @@ from pcf_grpc.policy.model import Model, Name, OneOrMany, defined_in
 from pcf_grpc.policy.values import integer
 
 LoadLevelName = Annotated[Name, defined_in("load_levels")]
+Load = Annotated[int, integer(0, 100)]
 
 
 class LoadLevel(Model):

@@ -24,7 +24,10 @@ class AnalyticsEvents:
             records.holdings.add(NETWORK, slice_load.SLICE_LOAD_SUBSCRIPTIONS)
 
     async def start(self) -> None:
-        """Subscribes or, if the NWDAF has gone from the settings, forgets what it said."""
+        """Subscribes or, if the NWDAF has gone from the settings, forgets what it said.
+
+        The dispatcher must exist by now, or no one would deliver the subscriptions.
+        """
         had_nwdaf = bool((await self._records.read(NETWORK, NETWORK_KEY)).record.token)
         if had_nwdaf != self._has_nwdaf:
             await self._records.transact(
