@@ -27,6 +27,7 @@ from pcf_grpc.policy.qos import ArpPriority, FiveQi
 from pcf_grpc.policy.source import Source
 from pcf_grpc.policy.terms import Rates
 from pcf_grpc.policy.ue import Access, Rat
+from pcf_grpc.policy.ursp_rules import OsId
 from pcf_grpc.policy.values import (
     Flag,
     Instant,
@@ -94,6 +95,9 @@ class Given(Model):
     applications: OneOrMany[Text] = ()
     out_of_credit: Flag = False
     media: GivenMedia | None = None
+    presence: OneOrMany[Name] = ()
+    """The presence areas that the UE is in."""
+    os: OneOrMany[OsId] = ()
 
 
 class ExpectedRule(Model):
@@ -110,6 +114,18 @@ class ExpectedRule(Model):
 
 class ExpectedMedia(ExpectedRule):
     allow: Flag = True
+
+
+class ExpectedAccess(Model):
+    """What the AMF is told."""
+
+    allow: Flag = True
+    rfsp: Uint32 | None = None
+    ue_ambr: TwoWayRate | None = None
+    served: Flag | None = None
+    """Whether the service area has the given tac."""
+    dnn: Text = ""
+    """What becomes of the given DNN."""
 
 
 class Expected(Model):
@@ -130,6 +146,9 @@ class Expected(Model):
     ) = None
     """All of the operator's rules that are installed: their names, or each with its values."""
     media: ExpectedMedia | None = None
+    access: ExpectedAccess | None = None
+    ursp_rules: ListOf[Name] | None = None
+    """All that the UE is sent."""
 
 
 class CaseEntry(Model):
@@ -174,6 +193,7 @@ def parse_cases(text: str, name: str, policy: Policy) -> list[Case]:
         for key, names, section in (
             ("plan", [given.plan] if given.plan else [], "plans"),
             ("used", list(given.used), "allowances"),
+            ("presence", list(given.presence), "presence_areas"),
         ):
             defined = getattr(document, section)
             for unknown in (each for each in names if each not in defined):

@@ -22,6 +22,7 @@ from pcf_grpc.policy.source import show
 from pcf_grpc.policy.terms import Rates
 from pcf_grpc.policy.values import show_rates
 from pcf_grpc.policy_tests.cases import Case, Expected, Given
+from pcf_grpc.policy_tests.registration import access_values, ursp_rule_names
 from pcf_grpc.policy_tests.requests import af_request, sm_context, sm_report, stored_subscriber
 from pcf_grpc.records.transaction import Transaction
 from pcf_grpc.subscriber.app_sessions import create_app_session
@@ -57,6 +58,25 @@ class CaseResult:
 
 
 def run_case(policy: Policy, case: Case) -> CaseResult:
+    given, expect = case.given, case.expect
+    if expect.model_fields_set <= {"access", "ursp_rules"}:
+        result = CaseResult(case, [], Trace())
+    else:
+        result = _run_session(policy, case)
+    if expect.access:
+        values = access_values(policy, given, result.trace)
+        if expect.access.allow and not values["allow"]:
+            result.differences.append(Difference("access.allow", "true", "false"))
+        else:
+            result.differences.extend(_compare("access.", expect.access, values))
+    if expect.ursp_rules is not None:
+        expected, names = sorted(expect.ursp_rules), ursp_rule_names(policy, given, result.trace)
+        if expected != names:
+            result.differences.append(Difference("ursp_rules", show(expected), show(names)))
+    return result
+
+
+def _run_session(policy: Policy, case: Case) -> CaseResult:
     given, trace = case.given, Trace()
     subscriber = stored_subscriber(given, policy)
     tx = Transaction("", subscriber, StoredRecord(), given.time, policy, Timers())
