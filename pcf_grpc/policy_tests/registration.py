@@ -1,0 +1,64 @@
+"""What the AMF and the UE of a case are told."""
+
+from dataclasses import replace
+from typing import Any
+
+from pcf.store.v1.access_pb2 import AmfAssociation
+from pcf.v1 import am_policy_control_pb2 as n15
+from pcf.v1.location_pb2 import PRESENCE_STATE_IN_AREA
+from pcf_grpc.access.derive import select_dnn
+from pcf_grpc.policy import Policy, Trace
+from pcf_grpc.policy.access_facts import RegistrationFacts
+from pcf_grpc.policy_tests.cases import Given
+from pcf_grpc.policy_tests.requests import sm_context, stored_subscriber
+
+
+def access_values(policy: Policy, given: Given, trace: Trace) -> dict[str, Any]:
+    facts, context = _facts(policy, given, "am"), sm_context(given)
+    request = facts.association.am
+    request.allowed_snssais.append(context.slice_info)
+    request.ue_ambr.CopyFrom(context.subs_sess_ambr)
+    terms = policy.access(facts, trace)
+    asked = n15.SmfSelectionData(dnn=given.dnn, snssai=context.slice_info)
+    return {
+        "allow": terms.standing.denial is None,
+        "rfsp": terms.rfsp,
+        "ue_ambr": terms.ue_ambr,
+        "served": _is_served(terms.service_area, given.tac),
+        # The case's DNN is taken to be one that the network has.
+        "dnn": select_dnn(replace(terms, unsupported_dnn=""), asked, n15.SmfSelectionData()),
+    }
+
+
+def ursp_rule_names(policy: Policy, given: Given, trace: Trace) -> list[str]:
+    terms = policy.ue_policy(_facts(policy, given, "ue"), trace)
+    return [] if terms.standing.denial else sorted(terms.rules)
+
+
+def _facts(policy: Policy, given: Given, kind: str) -> RegistrationFacts:
+    context = sm_context(given)
+    request: dict[str, Any] = {
+        "supi": given.supi,
+        "gpsi": given.gpsi,
+        "pei": given.pei,
+        "access_type": context.access_type,
+        "rat_type": context.rat_type,
+        "serving_plmn": context.serving_network,
+        "user_loc": context.user_location_info,
+    }
+    if not given.plmn:
+        # The UE is at home, and whatever its MNC is, its first digits are in its IMSI.
+        digits = given.supi.partition("-")[2] if given.supi.startswith("imsi-") else "00101"
+        request["guami"] = {"plmn_id": {"mcc": digits[:3], "mnc": digits[3:5]}}
+    members: dict[str, Any] = {kind: request}
+    association = AmfAssociation(os_ids=given.os, **members)
+    for name in given.presence:
+        association.presence[str(policy.document.presence_areas[name].id)] = PRESENCE_STATE_IN_AREA
+    return RegistrationFacts(stored_subscriber(given, policy), association, given.time)
+
+
+def _is_served(restriction: n15.ServiceAreaRestriction | None, tac: str) -> bool:
+    if restriction is None or not restriction.restriction_type:
+        return True
+    is_listed = any(tac in area.tacs for area in restriction.areas)
+    return is_listed == (restriction.restriction_type == n15.RESTRICTION_TYPE_ALLOWED_AREAS)
