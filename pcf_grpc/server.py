@@ -74,7 +74,9 @@ async def serve(settings: Settings, stop: asyncio.Event) -> None:
             Admin(records, live_policy),
         ]
         status = StatusService(records, live_policy, consumers)
-        listeners = Listeners(settings, services, consumers, status)
+        listeners = Listeners(
+            settings, services, consumers, status, lambda: records.policy.emergency.dnns
+        )
 
         background = Tasks()
         on_exit.push_async_callback(background.cancel)

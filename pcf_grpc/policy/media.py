@@ -7,13 +7,15 @@ from urllib.parse import urlsplit
 
 from pydantic import model_validator
 
-from pcf.v1.app_session_pb2 import SPONSORING_STATUS_SPONSOR_DISABLED
+from pcf.v1.app_session_pb2 import SPONSORING_STATUS_SPONSOR_DISABLED, AppSessionContextReqData
 from pcf.v1.media_pb2 import MediaType
+from pcf_common.emergency import is_emergency_urn
 from pcf_grpc.policy.charging import Charging
 from pcf_grpc.policy.definitions import Definitions
 from pcf_grpc.policy.facts import MediaFacts
 from pcf_grpc.policy.matching import fact
 from pcf_grpc.policy.model import Name, OneOrMany, Scalar, Text
+from pcf_grpc.policy.multi_access import MultiAccess
 from pcf_grpc.policy.qos import (
     Arp,
     ArpPriority,
@@ -60,6 +62,10 @@ ResPrio = Annotated[int, Scalar(lambda text: _RES_PRIO.parse(text.lower().remove
 
 def built_in_qos(media_type: str) -> Qos:
     return _BUILT_IN_QOS.get(media_type, _BEST_EFFORT)
+
+
+def is_mission_critical(request: AppSessionContextReqData) -> bool:
+    return bool(request.mcs_id or request.mcptt_id or request.mc_video_id)
 
 
 class MediaView(SessionView):
@@ -109,6 +115,26 @@ class MediaView(SessionView):
         return self._request.mps_id.lower()
 
     @fact
+    def mission_critical(self) -> bool:
+        return is_mission_critical(self._request)
+
+    @fact
+    def mcs_id(self) -> str:
+        return self._request.mcs_id.lower()
+
+    @fact
+    def mcptt(self) -> bool:
+        return bool(self._request.mcptt_id)
+
+    @fact
+    def mc_video(self) -> bool:
+        return bool(self._request.mc_video_id)
+
+    @fact
+    def emergency(self) -> bool:
+        return is_emergency_urn(self._request.serv_urn)
+
+    @fact
     def sponsor(self) -> str:
         disabled = self._request.spon_status == SPONSORING_STATUS_SPONSOR_DISABLED
         return "" if disabled else self._request.spon_id.lower()
@@ -141,6 +167,13 @@ class MediaMatch(SessionMatch):
     mps: Flag | None = None
     """Whether the AF marks it as a multimedia priority service."""
     mps_id: OneOrMany[Name] = ()
+    mission_critical: Flag | None = None
+    """Whether the AF gives any of mcsId, mcpttId and mcVideoId."""
+    mcs_id: OneOrMany[Name] = ()
+    mcptt: Flag | None = None
+    mc_video: Flag | None = None
+    emergency: Flag | None = None
+    """Whether the AF's servUrn is that of an emergency service."""
     sponsor: OneOrMany[Name] = ()
     provider: OneOrMany[Name] = ()
     """The application service provider."""
@@ -148,6 +181,8 @@ class MediaMatch(SessionMatch):
     def contradiction(self, definitions: Definitions) -> str | None:
         if self.mps is False and self.mps_id:
             return "a request with an mps_id is always mps; remove one key"
+        if self.mission_critical is False and (self.mcs_id or self.mcptt or self.mc_video):
+            return "such a request is always mission_critical; remove one key"
         return super().contradiction(definitions)
 
 
@@ -190,6 +225,12 @@ class MediaSettings(Admission):
     app_id: Text | None = None
     """The application, as the UPF knows it, whose traffic is meant if the AF gives no flows."""
     charging: Charging | None = None
+    filters_to_ue: Flag = False
+    """True makes the SMF send the UE the filters, as IMS preconditions need."""
+    data_off_exempt: Flag = False
+    """Goes on while the user has mobile data off."""
+    multi_access: MultiAccess | None = None
+    """Default: that of the PDU session."""
 
     @model_validator(mode="after")
     def _check_rates(self) -> Self:
@@ -260,6 +301,7 @@ class MediaSection:
             valid_until=valid_until,
             qos=profile,
             unknown_reference=unknown_reference and not settings.allow_unknown_reference,
+            allow_unknown_reference=settings.allow_unknown_reference,
             # An AF that names no rate must not be refused for the one that the policy chose.
             default_rate=default_rate and lower_rates(default_rate, max_rate),
             max_rate=max_rate,
@@ -268,6 +310,9 @@ class MediaSection:
             allow_port_ranges=settings.allow_port_ranges,
             app_id=settings.app_id,
             charging=settings.charging.data if settings.charging else None,
+            filters_to_ue=settings.filters_to_ue,
+            data_off_exempt=settings.data_off_exempt,
+            multi_access=settings.multi_access.terms if settings.multi_access else None,
         )
 
     def _explain(
