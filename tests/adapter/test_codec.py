@@ -84,6 +84,9 @@ def _document(message, rng):
             document[name] = dict(zip(rng.sample(TEXTS, 2), values, strict=False))
         else:
             document[name] = values if member.is_list else values[0]
+    if "restrictionType" in document:
+        # The one array that is required even when it is empty (TS 29.507 4.2.2.3.1).
+        document.setdefault("areas", [])
     return document
 
 
@@ -145,7 +148,7 @@ def test_any_body_is_decoded_or_refused_as_malformed(strict):
             repaired = tolerances.repair_body(document, field, sent=True) or {}
             message = decode(repaired, message_type, patch=rules_of(field).patch)
             text = orjson.dumps(encode(message, API_ROOT))
-            assert b":[]" not in text
+            assert b":[]" not in text.replace(b'"areas":[]', b"")
             decoded += 1
     assert 0 < decoded < len(BODIES) * 200
 
