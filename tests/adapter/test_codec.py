@@ -193,9 +193,9 @@ def test_removals_are_written_as_null_and_entries_in_order():
 
 
 def test_an_unknown_enum_value_is_kept_where_it_can_be_echoed():
-    document = {"event": "ANI_REPORT", "notifMethod": "ONE_TIME"}
+    document = {"event": "SAT_CATEGORY_CHG", "notifMethod": "ONE_TIME"}
     subscription = decode(document, AfEventSubscription)
-    assert dict(subscription.unlisted) == {"event": "ANI_REPORT"}
+    assert dict(subscription.unlisted) == {"event": "SAT_CATEGORY_CHG"}
     assert encode(subscription, API_ROOT) == document
 
     document = {"repPolicyCtrlReqTriggers": ["NEW"], "ratType": "7G", "accessType": "3GPP_ACCESS"}
