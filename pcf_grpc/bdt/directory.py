@@ -54,6 +54,10 @@ def note_foreign(tx: Tx, stored: Sequence[udr.BdtData] | None) -> None:
     if stored is None:
         return
     own = {transfer.bdt_ref_id for transfer in tx.record.transfers.values()}
+    # Those that have ended here, and that the UDR has yet to delete.
+    for outgoing in tx.stored.outbox:
+        if uri := outgoing.notification.neighbour_call.delete_uri:
+            own.add(uri.rpartition("/")[2])
     del tx.record.foreign[:]
     for data in stored:
         span = span_of(data.trans_policy.rec_time_int)
@@ -79,7 +83,6 @@ def _copies(tx: Tx) -> Iterator[Wanted]:
         data = udr.BdtData(
             trans_policy=transfer.booked.policy,
             bdt_ref_id=transfer.bdt_ref_id,
-            bdtp_status=udr.BDT_POLICY_STATUS_INVALID if transfer.withdrawn else None,
             warn_notif_enabled=transfer.request.warn_notif_req or None,
             **{
                 field.name: value
@@ -87,6 +90,8 @@ def _copies(tx: Tx) -> Iterator[Wanted]:
                 if field.name in udr.BdtData.DESCRIPTOR.fields_by_name
             },
         )
+        if transfer.withdrawn:
+            data.bdtp_status = udr.BDT_POLICY_STATUS_INVALID
         yield Wanted(transfer.id, udr.PutBdtDataRequest(data=data))
 
 

@@ -1,7 +1,6 @@
 """What can be offered, given the operator's transfer windows and what has been promised."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from math import ceil
 
 from pcf.store.v1.bdt_pb2 import PoorPerformance, Transfer, TransferLedger, TransferOffer
 from pcf.v1.bdt_pb2 import BdtReqData, NetworkAreaInfo, TimeWindow, TransferPolicy
@@ -61,7 +60,7 @@ class Planner:
     """Starts from what other PCFs and these transfers have been promised."""
 
     def __init__(self, tx: Tx, transfers: Iterable[Transfer]) -> None:
-        self._now = ceil(tx.now)
+        self._now = int(tx.now)
         self._poor = tx.record.poor
         self._definitions = tx.policy.definitions
         self._windows = tx.policy.document.transfer_windows

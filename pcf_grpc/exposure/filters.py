@@ -69,7 +69,7 @@ class Interest:
 
 def services_of(subscriber: Subscriber, association: SmAssociation) -> list[ServiceIdentification]:
     """One for each application of each app session that is bound to the PDU session."""
-    services = []
+    services: list[ServiceIdentification] = []
     for session in live_app_sessions(subscriber, association):
         request, by_app = session.request, dict[str, ServiceIdentification]()
         for _, component in sorted(request.med_components.items()):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from math import ceil
-from typing import Annotated, Self
+from typing import Annotated, Self, TypeAlias
 from zoneinfo import ZoneInfo
 
 from pydantic import model_validator
@@ -14,7 +14,7 @@ from pcf_grpc.policy.model import Model, Name, OneOrMany
 from pcf_grpc.policy.time_windows import TimeWindow
 from pcf_grpc.policy.values import TwoWayRate, Uint32, integer
 
-Measure = nwdaf_pb2.NetworkPerfType.ValueType
+Measure: TypeAlias = nwdaf_pb2.NetworkPerfType.ValueType
 Percent = Annotated[int, integer(1, 100)]
 
 _DAY = 86_400
