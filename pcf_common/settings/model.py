@@ -37,6 +37,8 @@ class Timers(Section):
     """The pause after a UE was not reached. It doubles each time, up to an hour."""
     idle_app_session: Seconds | None = None
     """How long an AF may be silent before its app session is terminated. Default: no limit."""
+    idle_mbs_session: Seconds | None = None
+    """How long all peers of an MBS session may be silent before it is forgotten. Default: ever."""
 
 
 class Settings(Section):

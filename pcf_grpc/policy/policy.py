@@ -111,7 +111,7 @@ def read_file(path: str | Path, max_bytes: int = MAX_FILE_BYTES) -> str:
     try:
         return read_text(path, max_bytes)
     except TextFileError as error:
-        raise PolicyError(str(path), [Mistake(error.line or 1, 1, error.reason)]) from None
+        raise PolicyError(str(path), [Mistake(error.line or 0, 0, error.reason)]) from None
 
 
 def load_policy(path: str | Path) -> Policy:

@@ -46,10 +46,15 @@ def _check_one(restriction: Restriction) -> Restriction:
     return restriction
 
 
+_BLOCK = keyword(
+    {"block": Restriction.model_construct()},
+    advice="write block, {throttle: 1 Mbps} or {redirect: https://topup.example}",
+)
+
 RestrictionChoice = Annotated[
     Restriction,
     short_or_long(
-        Annotated[Restriction, keyword({"block": Restriction.model_construct()})],
+        Annotated[Restriction, _BLOCK],
         Restriction,
         _check_one,
     ),

@@ -3,6 +3,7 @@
 from starlette.responses import Response
 
 from pcf.v1 import mbs_policy_authorization_pb2 as pb
+from sbi_adapter import headers
 from sbi_adapter.api import Api
 from sbi_adapter.exchange import Exchange
 from sbi_adapter.responses import json_response, no_content
@@ -29,6 +30,7 @@ async def get_mbs_app_session(exchange: Exchange) -> Response:
 async def update_mbs_app_session(exchange: Exchange) -> Response:
     request = await exchange.read(pb.UpdateMbsAppSessionRequest)
     request.context_id = exchange.path_params["id"]
+    request.idempotency_key = headers.idempotency_key(exchange.headers, exchange.body)
     updated = await exchange.core.call(request, pb.UpdateMbsAppSessionResponse)
     return json_response(exchange.encode(updated.context))
 
