@@ -29,9 +29,12 @@ def create(tx: Tx, new: AmfAssociation) -> AmfPolicy:
     """`new` has its id, its request and the UDR's data."""
     tx.record.supi = request_of(new).supi
     _make_room(tx, new)
-    association = tx.record.registration.associations[new.id]
+    associations = tx.record.registration.associations
+    # It is the newest even if another replica's clock is ahead.
+    created_at = max([tx.now, *(each.created_at + 0.001 for each in associations.values())])
+    association = associations[new.id]
     association.CopyFrom(new)
-    association.created_at = association.heard_at = tx.now
+    association.created_at, association.heard_at = created_at, tx.now
     take_first_facts(tx, association)
     standing, wanted = derive_wanted(tx, association)
     if denial := standing.denial:

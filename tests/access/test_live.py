@@ -1,4 +1,6 @@
-"""What takes a PCF of its own: new policies, restarts, short timers, and a UDR."""
+"""What takes a PCF of its own: new policies, restarts, short timers, an NRF and a UDR."""
+
+import json
 
 import pytest
 
@@ -6,6 +8,7 @@ from tests.admin.operating import Operator, rows
 from tests.support import Answer, new_supi, wait_for
 from tests.support.amf import PLMN, SILENT, Amf
 from tests.support.neighbour import route
+from tests.support.nrf import Nrf
 from tests.support.udr import NOT_FOUND, Udr
 
 POLICY = """
@@ -61,11 +64,19 @@ def amf():
 
 
 @pytest.fixture(scope="module")
-def pcf(start_module_pcf, udr, amf):
+def nrf(peer, amf):
+    nrf = Nrf(peer)
+    nrf.add("AMF", "namf-comm", amf.url)
+    return nrf
+
+
+@pytest.fixture(scope="module")
+def pcf(start_module_pcf, udr, nrf):
     return start_module_pcf(
         policy=policy(),
         udr={"api_root": udr.url, "on_unknown": "refuse"},
-        amf={"api_root": amf.url},
+        nrf={"api_root": nrf.url},
+        amf={"discover": True},
         timers={"ue_policy_command": 0.3, "ue_policy_retry": 0.3},
     )
 
@@ -82,6 +93,19 @@ def test_t3501_resends_four_times_and_a_later_try_is_a_new_command(pcf, amf, udr
     assert len({command[1:] for command in ue.commands}) == 1
     assert ue.inbox.requests == []
     ue.delete()
+
+
+def test_the_nrf_is_told_of_both_services_and_asked_for_the_amf(pcf, amf, nrf, peer):
+    offered = {service["serviceName"] for service in nrf.wait_for_pcf()["nfServices"]}
+    assert {"npcf-am-policy-control", "npcf-ue-policy-control"} <= offered
+    (profile,) = nrf.of_type("AMF")
+    for members in ({}, {"servingNfId": profile["nfInstanceId"]}):
+        ue = amf.ue_policy(pcf, notificationUri=peer.inbox().url, **members).open()
+        holds(ue, "first")
+        ue.delete()
+    by_guami, *_, by_id = (search.query for search in nrf.searches.requests)
+    assert json.loads(by_guami["guami"]) == amf.guami
+    assert by_id["target-nf-instance-id"] == profile["nfInstanceId"]
 
 
 def test_the_udr_gives_categories_and_areas_and_its_changes_are_followed(pcf, amf, udr):
