@@ -156,7 +156,7 @@ class Traffic(Model):
             return ursp.TrafficDescriptor(**values)
 
 
-class Route(Model):
+class UrspRoute(Model):
     """The PDU session that the traffic is to use."""
 
     slice: OneOrMany[Slice] = ()
@@ -230,7 +230,7 @@ class UrspRuleEntry(Model):
     """A UE tries the lowest first. The rule for all traffic has none: it comes last."""
     traffic: Annotated[Any, short_or_long(_ALL, Traffic, Traffic.descriptor)]
     """all, or what to match."""
-    routes: OneOrMany[Route] = Field(max_length=255)
+    routes: OneOrMany[UrspRoute] = Field(max_length=255)
     """In the order in which the UE is to try them."""
 
     @model_validator(mode="after")
