@@ -65,7 +65,11 @@ class ObservedCall:
             _durations(self._operation).observe(perf_counter() - self._started)
             if tracing.is_on():
                 # No subscriber: traces leave the host, and the log has it under the trace's id.
-                attributes = {"pcf.cause": cause, "pcf.resource": self._subject.get("resource", "")}
+                resource = self._subject.get("resource", "")
+                attributes = {"pcf.cause": cause}
+                # Some SMFs put a SUPI in place of the id.
+                if resource.isdecimal():
+                    attributes["pcf.resource"] = resource
                 failed = problem is not None and problem.cause.http_status >= 500
                 tracing.describe(attributes, failed=failed)
         self._subject.__exit__()

@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 # Paths and methods are the peer's to choose, so all that we do not serve share one label.
 _UNKNOWN = "unknown"
 # These come in floods, when a line for each would add to the load. They are counted.
-_UNLOGGED_STATUSES = (429, 503)
+_UNLOGGED_STATUSES = (429, 503, 504)
 _LONGEST_PATH = 256
 
 
@@ -43,6 +43,10 @@ class _Answer:
         elif self.status >= 400:
             self.problem += message.get("body", b"")
         await self.send(message)
+
+    def needs_a_line(self) -> bool:
+        """The core logs its own refusals, but does not know that it was too slow."""
+        return self.status == 504 if self.reached_core else self.status not in _UNLOGGED_STATUSES
 
 
 _answer: ContextVar[_Answer] = ContextVar("answer")
@@ -97,8 +101,7 @@ class ObservedApp:
         cause = NO_CAUSE
         if answer.status >= 400:
             cause, detail = _cause_and_detail(answer.problem)
-            is_ours = not answer.reached_core or answer.status == 504
-            if is_ours and answer.status not in _UNLOGGED_STATUSES:
+            if answer.needs_a_line():
                 log.info("%s refused: %s: %s", operation, cause, detail, extra=_members(scope))
         self._requests(operation, answer.status, cause).inc()
         self._durations(operation).observe(seconds)
