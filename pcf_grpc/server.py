@@ -9,13 +9,19 @@ from pcf_common.settings import Settings
 from pcf_grpc.access.directory import AccessDirectory
 from pcf_grpc.access.neighbours import AccessNeighbours
 from pcf_grpc.admin.live_policy import LivePolicy
+from pcf_grpc.bdt.directory import TransferDirectory
+from pcf_grpc.bdt.kind import LEDGER
 from pcf_grpc.concurrency import Tasks
 from pcf_grpc.delivery.dispatcher import Dispatcher
+from pcf_grpc.exposure.relay import Relay
+from pcf_grpc.exposure.subscription import SUBSCRIPTION
 from pcf_grpc.mbs.directory import MbsDirectory
 from pcf_grpc.mbs.kind import MBS_SESSION
 from pcf_grpc.neighbours.lookups import Lookups
 from pcf_grpc.neighbours.mbs_sessions import MbsNeighbours
 from pcf_grpc.neighbours.subscribers import SubscriberNeighbours
+from pcf_grpc.network.kind import NETWORK
+from pcf_grpc.network.watch import NetworkWatch
 from pcf_grpc.policy import starter_policy
 from pcf_grpc.records.engine import Records
 from pcf_grpc.records.ids import ResourceIds
@@ -26,6 +32,9 @@ from pcf_grpc.rpc.operations import Service
 from pcf_grpc.services.access_events import AccessEvents
 from pcf_grpc.services.admin import Admin
 from pcf_grpc.services.am_policy_control import AmPolicyControl
+from pcf_grpc.services.analytics_events import AnalyticsEvents
+from pcf_grpc.services.bdt_policy_control import BdtPolicyControl
+from pcf_grpc.services.event_exposure import EventExposure
 from pcf_grpc.services.mbs_policy_authorization import MbsPolicyAuthorization
 from pcf_grpc.services.mbs_policy_control import MbsPolicyControl
 from pcf_grpc.services.neighbour_events import NeighbourEvents
@@ -40,6 +49,9 @@ from pcf_grpc.telemetry.notifications import ObservedConsumers
 RECORD_KINDS: Sequence[RecordKind[Any]] = (
     SUBSCRIBER,
     MBS_SESSION,
+    LEDGER,
+    SUBSCRIPTION,
+    NETWORK,
 )
 
 
@@ -55,18 +67,27 @@ async def serve(settings: Settings, stop: asyncio.Event) -> None:
         neighbours = SubscriberNeighbours(settings, records, lookups)
         mbs_neighbours = MbsNeighbours(settings, records, lookups)
         access_neighbours = AccessNeighbours(settings.udr, records, lookups)
+        transfers = TransferDirectory(settings, records, lookups)
+        analytics = AnalyticsEvents(records, settings.nwdaf.enabled)
         live_policy = LivePolicy(records, settings)
         await live_policy.start()
         on_exit.push_async_callback(live_policy.stop)
         ids = ResourceIds(store)
         dispatcher = Dispatcher(records, consumers)
+        await analytics.start()
+        network = NetworkWatch(records, settings.rollout_rate)
+        await network.follow()
+        relay = Relay(records, network)
         mbs_directory = MbsDirectory(records, ids, mbs_neighbours)
         access = AccessDirectory(records, ids, access_neighbours)
         services: list[Service] = [
             MbsPolicyControl(mbs_directory),
             MbsPolicyAuthorization(mbs_directory),
             SmPolicyControl(records, ids, neighbours),
-            PolicyAuthorization(records, ids, neighbours),
+            PolicyAuthorization(records, ids, neighbours, transfers),
+            BdtPolicyControl(records, ids, transfers),
+            EventExposure(records, ids, relay),
+            analytics,
             AmPolicyControl(access),
             UePolicyControl(access),
             AccessEvents(access),
@@ -81,6 +102,8 @@ async def serve(settings: Settings, stop: asyncio.Event) -> None:
         background = Tasks()
         on_exit.push_async_callback(background.cancel)
         background.start(dispatcher.run())
+        background.start(relay.run())
+        background.start(network.run())
         background.start(run_timers(records))
         background.start(live_policy.run())
         background.start(_report_health(store, listeners))

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from pcf_common.settings.amf import Amf
 from pcf_common.settings.neighbours import Bsf, Chf, Udr
 from pcf_common.settings.nrf import Nrf
+from pcf_common.settings.nwdaf import Nwdaf
 from pcf_common.settings.outbound import NeighbourSettings, Outbound, Scp
 from pcf_common.settings.overload import Overload
 from pcf_common.settings.section import Address, AnyCase, ApiRoot, HostPort, Seconds, Section
@@ -69,6 +70,7 @@ class Settings(Section):
     bsf: Bsf = Bsf()
     chf: Chf = Chf()
     amf: Amf = Amf()
+    nwdaf: Nwdaf = Nwdaf()
     outbound: Outbound = Outbound()
     tls: Tls = Tls()
     tracing: Tracing = Tracing()

@@ -30,6 +30,8 @@ class Udr(NeighbourSettings):
     """Accept a sponsor only for the providers that the UDR lists."""
     mbs: bool = False
     """Read the limits of MBS sessions."""
+    bdt: bool = False
+    """Share background data transfer policies with other PCFs."""
 
 
 class Bsf(NeighbourSettings):

@@ -5,9 +5,11 @@ from typing import Any
 
 from pcf_grpc.admin.amf_associations import AmAssociations, UeAssociations
 from pcf_grpc.admin.app_sessions import AppSessions
+from pcf_grpc.admin.event_subscriptions import EventSubscriptions
 from pcf_grpc.admin.mbs_sessions import MbsAppSessions, MbsAssociations
 from pcf_grpc.admin.pdu_sessions import PduSessions
 from pcf_grpc.admin.session_type import SessionType
+from pcf_grpc.admin.transfers import Transfers
 
 SESSION_TYPES: Sequence[SessionType[Any]] = (
     PduSessions(),
@@ -16,4 +18,6 @@ SESSION_TYPES: Sequence[SessionType[Any]] = (
     UeAssociations(),
     MbsAssociations(),
     MbsAppSessions(),
+    Transfers(),
+    EventSubscriptions(),
 )

@@ -7,9 +7,11 @@ from pydantic import Field
 from pcf_grpc.policy.access import AccessRule, AccessSettings
 from pcf_grpc.policy.access_facts import PresenceArea
 from pcf_grpc.policy.agreements import SponsorEntry, TransferEntry
+from pcf_grpc.policy.bdt import TransferWindow
 from pcf_grpc.policy.definitions import SharedParts
 from pcf_grpc.policy.emergency import Emergency
 from pcf_grpc.policy.errors import quote
+from pcf_grpc.policy.load_levels import LoadLevel
 from pcf_grpc.policy.mbs import MbsRule, MbsSettings
 from pcf_grpc.policy.media import MediaRule, MediaSettings
 from pcf_grpc.policy.model import ListOf, Named, Scalar
@@ -64,3 +66,7 @@ class Document(SharedParts):
     """By sponsor identity. Without this key, anyone may sponsor."""
     transfer_policies: Named[TransferEntry] = Field(default_factory=dict)
     """Background data transfers that were agreed offline, by reference id."""
+    transfer_windows: Named[TransferWindow] = Field(default_factory=dict)
+    """The off-peak capacity that providers can book for background data transfers."""
+    load_levels: Named[LoadLevel] = Field(default_factory=dict)
+    """Loads of slices, as an NWDAF reports them, for the load_level key of rules."""

@@ -32,6 +32,10 @@ defaults:
     max_ambr: 100 Mbps
     highest_arp: 8
 
+# What providers can book for background data transfers. The hours are in `time_zone`, or UTC.
+transfer_windows:
+  nightly: {from: "01:00", to: "05:00", capacity: 1 Gbps, rating_group: 100}
+
 # plans:
 #   gold: {ambr: {uplink: 100 Mbps, downlink: 1 Gbps}}
 #

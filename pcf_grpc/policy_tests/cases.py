@@ -10,6 +10,7 @@ from pcf_grpc.policy import Policy
 from pcf_grpc.policy.areas import Cell, Tac
 from pcf_grpc.policy.errors import quote, suggest
 from pcf_grpc.policy.identifiers import Plmn, Slice, parse_supi
+from pcf_grpc.policy.load_levels import Load
 from pcf_grpc.policy.media import MediaTypeWord, ResPrio
 from pcf_grpc.policy.model import (
     ListOf,
@@ -94,6 +95,7 @@ class Given(Model):
     subscribed_5qi: FiveQi = 9
     applications: OneOrMany[Text] = ()
     out_of_credit: Flag = False
+    slice_load: Load = 0
     media: GivenMedia | None = None
     presence: OneOrMany[Name] = ()
     """The presence areas that the UE is in."""

@@ -14,6 +14,7 @@ from pcf_common.settings.model import Timers
 from pcf_grpc.decide.derive import derive
 from pcf_grpc.decide.draft import Draft, PlannedRule
 from pcf_grpc.decide.operator_rules import planned_name
+from pcf_grpc.network.view import NetworkView
 from pcf_grpc.policy import Policy, Trace
 from pcf_grpc.policy.enforcement import REMAINING_TRAFFIC
 from pcf_grpc.policy.facts import SessionFacts
@@ -79,7 +80,8 @@ def run_case(policy: Policy, case: Case) -> CaseResult:
 def _run_session(policy: Policy, case: Case) -> CaseResult:
     given, trace = case.given, Trace()
     subscriber = stored_subscriber(given, policy)
-    tx = Transaction("", subscriber, StoredRecord(), given.time, policy, Timers())
+    network = NetworkView(loads={given.slice: given.slice_load})
+    tx = Transaction("", subscriber, StoredRecord(), given.time, policy, Timers(), network)
     try:
         create_association(tx, _SM_POLICY_ID, CreateSmPolicyRequest(context=sm_context(given)))
     except Problem as refusal:

@@ -10,6 +10,7 @@ from pcf.v1.notification_pb2 import Notification, NotificationAnswer
 from pcf_common.settings.model import Timers
 from pcf_grpc.concurrency import KeyedLimit
 from pcf_grpc.neighbours.holdings import Holdings
+from pcf_grpc.network.view import QUIET
 from pcf_grpc.policy import Policy
 from pcf_grpc.records.ids import ids_among
 from pcf_grpc.records.transaction import R, RecordKind, Transaction, deliverable
@@ -35,6 +36,7 @@ class Records:
         self.kinds = {kind.name: kind for kind in kinds}
         self.policy = policy
         self.timers = timers
+        self.network = QUIET
         self.clock = clock
         # Each is called after a commit: with a notification that became ready, and with the record.
         self.on_deliverable: list[Callable[[str, Outgoing, Lease], None]] = []
@@ -117,7 +119,9 @@ class Records:
     def view(self, kind: RecordKind[R], key: str, row: Row | None) -> Transaction[R]:
         stored = StoredRecord.FromString(row.data) if row else StoredRecord()
         record = kind.message.FromString(stored.body)
-        return Transaction(key, record, stored, self.clock(), self.policy, self.timers)
+        return Transaction(
+            key, record, stored, self.clock(), self.policy, self.timers, self.network
+        )
 
     async def _commit(
         self,

@@ -13,6 +13,7 @@ from pcf.v1.notification_pb2 import Notification, NotificationAnswer
 from pcf_common import tracing
 from pcf_common.settings.model import Timers
 from pcf_grpc.delivery.callbacks import route_of
+from pcf_grpc.network.view import QUIET, NetworkView
 from pcf_grpc.policy import Policy
 
 log = logging.getLogger(__name__)
@@ -33,6 +34,7 @@ class Transaction(Generic[R]):
     now: float
     policy: Policy
     timers: Timers
+    network: NetworkView = QUIET
 
     def notify(self, notification: Notification, delay: float = 0) -> None:
         """Queues a notification behind the others for the same resource and callback URI.

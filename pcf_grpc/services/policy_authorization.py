@@ -7,6 +7,7 @@ from pcf.v1 import policy_authorization_pb2 as api
 from pcf.v1.app_session_pb2 import AppSessionContext
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
+from pcf_grpc.bdt.directory import TransferDirectory
 from pcf_grpc.decide.merge_patch import merge_patch
 from pcf_grpc.neighbours.subscribers import SubscriberNeighbours
 from pcf_grpc.policy.terms import TransferPolicy
@@ -25,11 +26,16 @@ class PolicyAuthorization:
     DESCRIPTOR = api.DESCRIPTOR.services_by_name["PolicyAuthorizationService"]
 
     def __init__(
-        self, records: Records, ids: ResourceIds, neighbours: SubscriberNeighbours
+        self,
+        records: Records,
+        ids: ResourceIds,
+        neighbours: SubscriberNeighbours,
+        transfers: TransferDirectory,
     ) -> None:
         self._records = records
         self._ids = ids
         self._neighbours = neighbours
+        self._transfers = transfers
 
     async def create_app_session(
         self, request: api.CreateAppSessionRequest
@@ -144,7 +150,7 @@ class PolicyAuthorization:
         return SUBSCRIBER.key(association.context.supi)
 
     async def _transfer_policy(self, bdt_ref_id: str) -> TransferPolicy | None:
-        return self._records.policy.transfer_policy(bdt_ref_id) if bdt_ref_id else None
+        return await self._transfers.resolve(bdt_ref_id) if bdt_ref_id else None
 
     async def _wait_for_usage(self, key: str, app_session_id: str) -> None:
         """Polls, since the SMF's report may reach another replica."""

@@ -7,6 +7,7 @@ from pcf.v1.app_session_pb2 import TERMINATION_CAUSE_ALL_SDF_DEACTIVATION
 from pcf.v1.notification_pb2 import Notification, NotificationAnswer
 from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
 from pcf_grpc.access import registration
+from pcf_grpc.exposure.subscription import RESUME_SECONDS
 from pcf_grpc.records.ids import id_lookup
 from pcf_grpc.records.transaction import RecordKind
 from pcf_grpc.subscriber.addresses import prefixes_of
@@ -21,7 +22,7 @@ from pcf_grpc.subscriber.reconcile import can_be_notified, notify_smf, reconcile
 
 
 def _is_empty(subscriber: Subscriber) -> bool:
-    if subscriber.HasField("registration"):
+    if subscriber.HasField("registration") or subscriber.observations:
         return False
     return not (
         subscriber.sm_associations or subscriber.app_sessions or subscriber.profile.ByteSize()
@@ -56,6 +57,8 @@ def _wake_at(tx: Tx) -> float | None:
             moments.append(association.rederive_at)
     if tx.record.HasField("registration"):
         moments += registration.moments(tx)
+    if tx.record.observations:
+        moments.append(tx.now + RESUME_SECONDS)
     return min(filter(None, moments), default=None)
 
 

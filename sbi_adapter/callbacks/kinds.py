@@ -17,6 +17,8 @@ CALLBACKS = {
     "am_policy_termination": Callback("/terminate", "Npcf_AMPolicyControl_UpdateNotify"),
     "ue_policy_update": Callback("/update", "Npcf_UEPolicyControl_UpdateNotify"),
     "ue_policy_termination": Callback("/terminate", "Npcf_UEPolicyControl_UpdateNotify"),
+    "bdt_warning": Callback("", "Npcf_BDTPolicyControl_Notify"),
+    "policy_events": Callback("", "Npcf_EventExposure_Notify"),
     "app_session_events": Callback("/notify", "Npcf_PolicyAuthorization_Notify"),
     "app_session_termination": Callback("/terminate", "Npcf_PolicyAuthorization_Notify"),
 }

@@ -3,6 +3,9 @@
 from sbi_adapter.routes import (
     access_callbacks,
     am_policy_control,
+    analytics_callbacks,
+    bdt_policy_control,
+    event_exposure,
     mbs_policy_authorization,
     mbs_policy_control,
     neighbour_callbacks,
@@ -18,6 +21,9 @@ APIS = (
     policy_authorization.API,
     am_policy_control.API,
     ue_policy_control.API,
+    bdt_policy_control.API,
+    event_exposure.API,
     neighbour_callbacks.API,
+    analytics_callbacks.API,
     access_callbacks.API,
 )
