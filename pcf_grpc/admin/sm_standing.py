@@ -78,6 +78,8 @@ class Standing:
         return explained
 
     def _origin(self, planned: PlannedRule, trace: Trace) -> tuple[str, int]:
+        if planned.origin:
+            return planned.origin, 0
         if planned.app_session_id:
             component = f", component {planned.component_key}" if planned.component_key else ""
             return f"app session {planned.app_session_id}{component}", 0

@@ -20,9 +20,16 @@ from pcf_grpc.policy.qos import show_arp
 from pcf_grpc.policy.terms import ArpTerms, Rates
 from pcf_grpc.policy.values import show_rates
 
-_IDS = ("pcc_rule_id", "qos_id", "mbs_qos_id", "tc_id", "chg_id", "cond_id")
+_IDS = ("pcc_rule_id", "qos_id", "mbs_qos_id", "tc_id", "chg_id", "cond_id", "qm_id")
 _QOS_IN_WORDS = (*_IDS, "five_qi", "arp", "gbr_ul", "gbr_dl", "maxbr_ul", "maxbr_dl", "mbr_dl")
-_REFERENCES = ("ref_qos_data", "ref_tc_data", "ref_chg_data", "ref_cond_data")
+_REFERENCES = (
+    "ref_qos_data",
+    "ref_tc_data",
+    "ref_chg_data",
+    "ref_cond_data",
+    "ref_alt_qos_params",
+    "ref_qos_mon",
+)
 
 
 def members(message: Any, without: Container[str] = ()) -> dict[str, str]:
@@ -45,7 +52,8 @@ def qos_text(qos: Any) -> str:
         qos.arp.preempt_cap == PREEMPTION_CAPABILITY_MAY_PREEMPT,
         qos.arp.preempt_vuln != PREEMPTION_VULNERABILITY_NOT_PREEMPTABLE,
     )
-    parts = [f"5QI {qos.five_qi}", show_arp(arp)]
+    # An alternative has neither.
+    parts = [f"5QI {qos.five_qi}", show_arp(arp)] if qos.five_qi else ["or else"]
     for label, name in (("GBR", "gbr"), ("MBR", "maxbr"), ("MBR", "mbr")):
         # An MBS flow has no uplink.
         downlink = getattr(qos, f"{name}_dl", 0)

@@ -9,6 +9,7 @@ from pcf_grpc.decide.explaining import explain
 from pcf_grpc.decide.features import SmFeature
 from pcf_grpc.decide.operator_session import plan_session_extras
 from pcf_grpc.decide.qos import arp_for, qos_data_for, signal_characteristics
+from pcf_grpc.policy.enforcement import REMAINING_RULE
 from pcf_grpc.policy.terms import OperatorRule
 from pcf_grpc.policy.values import lower_rates
 
@@ -27,6 +28,19 @@ def plan_operator_rules(draft: Draft) -> None:
 def planned_name(rule: OperatorRule) -> str:
     """A predefined rule goes by its id, as with a new id it is another rule."""
     return f"predefined/{rule.pcc.pcc_rule_id}" if rule.is_predefined else f"operator/{rule.name!r}"
+
+
+def remaining_traffic(draft: Draft, origin: str) -> PlannedRule | None:
+    """The rule for what no other matches, added if need be. Only IP has a filter for that."""
+    if not draft.carries_ip:
+        return None
+    name = planned_name(REMAINING_RULE)
+    rule = next((rule for rule in draft.rules if rule.name == name), None)
+    if rule is None:
+        rule = _plan(draft, REMAINING_RULE)
+        rule.origin = origin
+        draft.rules.insert(0, rule)
+    return rule
 
 
 def _note(draft: Draft, rule: OperatorRule, value: str, reason: str) -> None:
@@ -60,6 +74,8 @@ def _plan(draft: Draft, rule: OperatorRule) -> PlannedRule:
         pcc=PccRule(),
         qos=None,
         exempt_from_session_usage=rule.exempt,
+        data_off_exempt=rule.data_off_exempt,
+        multi_access=rule.multi_access,
     )
     planned.pcc.CopyFrom(rule.pcc)
     um_id = monitor(draft, rule.allowance) if rule.allowance else ""

@@ -13,7 +13,7 @@ from pcf_grpc.policy.values import capped, lower_rates
 
 # Names from the file are never empty, so this one cannot clash.
 REMAINING_TRAFFIC = ""
-_REMAINING = OperatorRule(
+REMAINING_RULE = OperatorRule(
     name=REMAINING_TRAFFIC,
     pcc=PccRule(flow_infos=[Flow.model_construct().information()], precedence=254),
     traffic_control=TrafficControlData(flow_status=FLOW_STATUS_ENABLED),
@@ -45,7 +45,7 @@ def restrict(terms: SessionTerms, restriction: Restriction, is_ip: bool) -> Sess
         return replace(terms, session_ambr=capped(terms.session_ambr, throttle))
     rules = terms.pcc_rules
     if not rules or rules[-1].name != REMAINING_TRAFFIC:
-        rules += (_REMAINING,)
+        rules += (REMAINING_RULE,)
     # A predefined rule cannot be changed; once it is off, its traffic falls to the last rule.
     return replace(
         terms,

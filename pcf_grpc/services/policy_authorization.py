@@ -1,10 +1,12 @@
 """Npcf_PolicyAuthorization (TS 29.514)."""
 
 import asyncio
+from collections.abc import Callable
 from contextlib import suppress
+from typing import TypeVar
 
 from pcf.v1 import policy_authorization_pb2 as api
-from pcf.v1.app_session_pb2 import AppSessionContext
+from pcf.v1.app_session_pb2 import AppSessionContext, AppSessionContextReqData
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from pcf_grpc.bdt.directory import TransferDirectory
@@ -13,13 +15,16 @@ from pcf_grpc.neighbours.subscribers import SubscriberNeighbours
 from pcf_grpc.policy.terms import TransferPolicy
 from pcf_grpc.records.engine import Records
 from pcf_grpc.records.ids import ResourceIds
-from pcf_grpc.subscriber import app_sessions
+from pcf_grpc.subscriber import app_sessions, deletion, restoration
 from pcf_grpc.subscriber.addresses import addresses_in, lookup_rounds
+from pcf_grpc.subscriber.af_reports import find_app_session
 from pcf_grpc.subscriber.binding import bind
 from pcf_grpc.subscriber.context import Tx
 from pcf_grpc.subscriber.kind import SUBSCRIBER
 
-_USAGE_POLL_INTERVAL = 0.025
+T = TypeVar("T")
+
+_REPORT_POLL_INTERVAL = 0.025
 
 
 class PolicyAuthorization:
@@ -53,22 +58,11 @@ class PolicyAuthorization:
             await self._neighbours.check_sponsor(data)
         app_session_id = await self._ids.new()
         transfer = await self._transfer_policy(data.bdt_ref_id)
-        keys: list[str] = []
-        for lookups in lookup_rounds(addresses_in(data)):
-            keys += (key for key in await self._records.store.find(lookups) if key not in keys)
-            try:
-                return await self._records.transact(
-                    SUBSCRIBER,
-                    await self._key_to_bind(request, keys),
-                    lambda tx: app_sessions.create_app_session(
-                        tx, app_session_id, request, transfer
-                    ),
-                )
-            except Problem as problem:
-                if problem.cause is not Cause.PDU_SESSION_NOT_AVAILABLE:
-                    raise
-                unbound = problem
-        raise unbound
+        return await self._transact_bound(
+            data,
+            request.match_identities,
+            lambda tx: app_sessions.create_app_session(tx, app_session_id, request, transfer),
+        )
 
     async def get_app_session(self, request: api.GetAppSessionRequest) -> api.GetAppSessionResponse:
         tx = await self._records.read(SUBSCRIBER, await self._key_of(request.app_session_id))
@@ -84,7 +78,7 @@ class PolicyAuthorization:
             patch.spon_id or patch.asp_id or patch.spon_status
         ):
             tx = await self._records.read(SUBSCRIBER, await self._key_of(request.app_session_id))
-            patched = app_sessions.find_app_session(tx, request.app_session_id).request
+            patched = find_app_session(tx, request.app_session_id).request
             merge_patch(patched, patch)
             await self._neighbours.check_sponsor(patched)
         transfer = await self._transfer_policy(patch.bdt_ref_id)
@@ -101,19 +95,18 @@ class PolicyAuthorization:
         key = await self._key_of(request.app_session_id)
 
         def delete(tx: Tx) -> api.DeleteAppSessionResponse:
-            report: AppSessionContext | None = app_sessions.delete_app_session(
+            report: AppSessionContext | None = deletion.delete_app_session(
                 tx, request.app_session_id, request.ev_subsc
             )
             return api.DeleteAppSessionResponse(context=report)
 
-        def delete_unless_usage_is_owed(tx: Tx) -> api.DeleteAppSessionResponse | None:
-            return (
-                None if app_sessions.release_app_session(tx, request.app_session_id) else delete(tx)
-            )
+        def delete_unless_owed(tx: Tx) -> api.DeleteAppSessionResponse | None:
+            is_owed = deletion.release_app_session(tx, request.app_session_id, request.ev_subsc)
+            return None if is_owed else delete(tx)
 
-        response = await self._records.transact(SUBSCRIBER, key, delete_unless_usage_is_owed)
+        response = await self._records.transact(SUBSCRIBER, key, delete_unless_owed)
         if response is None:
-            await self._wait_for_usage(key, request.app_session_id)
+            await self._wait_for_report(key, request.app_session_id)
             response = await self._records.transact(SUBSCRIBER, key, delete)
         return response
 
@@ -136,29 +129,58 @@ class PolicyAuthorization:
         )
         return api.DeleteEventsSubscriptionResponse()
 
+    async def restore_pcscf(self, request: api.RestorePcscfRequest) -> api.RestorePcscfResponse:
+        data = restoration.binding_request(request.restoration)
+
+        def restore(tx: Tx) -> None:
+            restoration.restore_pcscf(tx, data)
+
+        if addresses_in(data):
+            await self._transact_bound(data, True, restore)
+        else:
+            await self._records.transact(SUBSCRIBER, SUBSCRIBER.key(data.supi), restore)
+        return api.RestorePcscfResponse()
+
+    async def _transact_bound(
+        self, data: AppSessionContextReqData, match_identities: bool, change: Callable[[Tx], T]
+    ) -> T:
+        """Changes the record of the subscriber that has the UE's address."""
+        keys: list[str] = []
+        for lookups in lookup_rounds(addresses_in(data)):
+            keys += (key for key in await self._records.store.find(lookups) if key not in keys)
+            try:
+                key = await self._key_to_bind(data, match_identities, keys)
+                return await self._records.transact(SUBSCRIBER, key, change)
+            except Problem as problem:
+                if problem.cause is not Cause.PDU_SESSION_NOT_AVAILABLE:
+                    raise
+                unbound = problem
+        raise unbound
+
     async def _key_of(self, app_session_id: str) -> str:
         missing = Cause.APPLICATION_SESSION_CONTEXT_NOT_FOUND
         return await self._ids.key_of(SUBSCRIBER, app_session_id, missing)
 
-    async def _key_to_bind(self, request: api.CreateAppSessionRequest, keys: list[str]) -> str:
+    async def _key_to_bind(
+        self, data: AppSessionContextReqData, match_identities: bool, keys: list[str]
+    ) -> str:
         """Chooses among the subscribers that have the address. The transaction binds again."""
         if len(keys) == 1:
             return keys[0]
         subscribers = [(await self._records.read(SUBSCRIBER, key)).record for key in keys]
         candidates = [one for record in subscribers for one in record.sm_associations.values()]
-        association = bind(request.context.asc_req_data, candidates, request.match_identities)
+        association = bind(data, candidates, match_identities)
         return SUBSCRIBER.key(association.context.supi)
 
     async def _transfer_policy(self, bdt_ref_id: str) -> TransferPolicy | None:
         return await self._transfers.resolve(bdt_ref_id) if bdt_ref_id else None
 
-    async def _wait_for_usage(self, key: str, app_session_id: str) -> None:
+    async def _wait_for_report(self, key: str, app_session_id: str) -> None:
         """Polls, since the SMF's report may reach another replica."""
         with suppress(TimeoutError):
             async with asyncio.timeout(self._records.timers.final_usage):
                 while True:
-                    await asyncio.sleep(_USAGE_POLL_INTERVAL)
+                    await asyncio.sleep(_REPORT_POLL_INTERVAL)
                     tx = await self._records.read(SUBSCRIBER, key)
-                    session = app_sessions.find_app_session(tx, app_session_id)
-                    if not session.usage.final_report_awaited:
+                    if not deletion.is_report_owed(tx, app_session_id):
                         return

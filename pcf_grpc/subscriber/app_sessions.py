@@ -3,9 +3,8 @@
 import logging
 
 from pcf.store.v1.subscriber_pb2 import AppSession, SmAssociation
+from pcf.v1 import af_events_pb2 as n5
 from pcf.v1.af_events_pb2 import (
-    AF_EVENT_SUCCESSFUL_RESOURCES_ALLOCATION,
-    EventsNotification,
     EventsSubscReqData,
 )
 from pcf.v1.app_session_pb2 import (
@@ -23,19 +22,32 @@ from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from pcf_grpc.decide.derive import live_app_sessions
 from pcf_grpc.decide.features import AfFeature
-from pcf_grpc.decide.merge_patch import merge_patch
+from pcf_grpc.decide.forking import media_of
 from pcf_grpc.decide.sponsoring import is_sponsored
 from pcf_grpc.decide.transfer import adopt_transfer_policy
+from pcf_grpc.policy.media import is_mission_critical
 from pcf_grpc.policy.terms import Rates, TransferPolicy
-from pcf_grpc.records.ids import not_found
 from pcf_grpc.rpc.validation import validate
+from pcf_grpc.security.ownership import is_visible
 from pcf_grpc.subscriber import admission, sponsored_usage
 from pcf_grpc.subscriber.access_events import known_values
-from pcf_grpc.subscriber.af_reports import conclude_report, is_subscribed
+from pcf_grpc.subscriber.access_info import add_lack_of_support
+from pcf_grpc.subscriber.af_flows import slots_of
+from pcf_grpc.subscriber.af_reports import conclude_report, find_app_session, is_subscribed
 from pcf_grpc.subscriber.binding import bind
+from pcf_grpc.subscriber.conflicts import fit_guaranteed_rate
 from pcf_grpc.subscriber.context import Tx, log
-from pcf_grpc.subscriber.endings import end_app_session, remove_app_session
+from pcf_grpc.subscriber.dialogues import apply_patch
+from pcf_grpc.subscriber.emergency import disclose_identities
+from pcf_grpc.subscriber.flow_events import add_known_charging_id
 from pcf_grpc.subscriber.reconcile import can_be_notified, deliver, derive_wanted, reconcile
+
+# The events for which the SMF is given a list of rules.
+_ABOUT_RULES = (
+    n5.AF_EVENT_SUCCESSFUL_RESOURCES_ALLOCATION,
+    n5.AF_EVENT_CHARGING_CORRELATION,
+    n5.AF_EVENT_EPS_FALLBACK,
+)
 
 
 def create_app_session(
@@ -43,8 +55,9 @@ def create_app_session(
 ) -> CreateAppSessionResponse:
     request = create.context.asc_req_data
     association = bind(request, tx.record.sm_associations.values(), create.match_identities)
-    for existing in live_app_sessions(tx.record, association):
-        if existing.request == request:
+    others = live_app_sessions(tx.record, association)
+    for existing in others:
+        if existing.request == request and is_visible(tx.stored, existing.id):
             return CreateAppSessionResponse(
                 app_session_id=existing.id, context=_context(existing), already_exists=True
             )
@@ -53,6 +66,9 @@ def create_app_session(
     session.id, session.sm_policy_id, session.created_at = app_session_id, association.id, tx.now
     session.request.CopyFrom(request)
     session.response.supp_feat = AfFeature.negotiate(request.supp_feat)
+    admission.check_charging_id(session, others)
+    disclose_identities(session, association.context)
+    _note_new_questions(session, association, request.ev_subsc)
     adopt_transfer_policy(session, transfer, tx.now)
     sponsored_usage.follow_request(tx, session, restart=True)
     return CreateAppSessionResponse(
@@ -72,12 +88,12 @@ def update_app_session(
     session, association = _live(tx, app_session_id)
     request = session.request
     was_sponsored = is_sponsored(request)
-    _await_allocation(session, association, patch.ev_subsc)
+    _note_new_questions(session, association, patch.ev_subsc)
     new_threshold = patch.ev_subsc.HasField("usg_thres")
     if new_threshold:
         # Unlike any other object, it is replaced whole (4.2.3.2).
         request.ev_subsc.ClearField("usg_thres")
-    merge_patch(request, patch)
+    apply_patch(session, patch)
     if any(null.field == "events" for null in patch.ev_subsc.nulls):
         # To leave no event is to unsubscribe.
         request.ClearField("ev_subsc")
@@ -90,6 +106,9 @@ def update_app_session(
         if slot.app_session_id == session.id and slot.component_key in patch.med_components:
             # To name a component again is to ask again for whatever failed.
             slot.failed_digest = b""
+    if session.preempted:
+        kept = media_of(session).keys() - patch.med_components.keys()
+        session.preempted[:] = [key for key in session.preempted if key in kept]
     return _authorize(tx, session, association, patch.ev_subsc, _asks_for_service(patch))
 
 
@@ -98,7 +117,7 @@ def subscribe(
 ) -> PutEventsSubscriptionResponse:
     session, association = _live(tx, app_session_id)
     created = not session.request.HasField("ev_subsc")
-    _await_allocation(session, association, subscription)
+    _note_new_questions(session, association, subscription)
     session.request.ev_subsc.CopyFrom(subscription)
     sponsored_usage.follow_request(tx, session, restart=True)
     context = _authorize(tx, session, association, subscription, asks_for_service=False)
@@ -123,45 +142,6 @@ def unsubscribe(tx: Tx, app_session_id: str) -> None:
     _reconcile_pdu_session(tx, session.sm_policy_id)
 
 
-def release_app_session(tx: Tx, app_session_id: str) -> bool:
-    """The first half of a delete: gives up the rules. True if the SMF owes a usage report."""
-    session = find_app_session(tx, app_session_id)
-    if not session.expires_at:
-        end_app_session(tx, session)
-        _reconcile_pdu_session(tx, session.sm_policy_id)
-    # It must outlast the wait for that report.
-    session.expires_at = tx.now + tx.timers.final_usage + tx.timers.ended_context
-    return session.usage.final_report_awaited
-
-
-def delete_app_session(
-    tx: Tx, app_session_id: str, asked: EventsSubscReqData
-) -> AppSessionContext | None:
-    """The second half: forgets the app session, and returns what there is to report (4.2.4)."""
-    session = find_app_session(tx, app_session_id)
-    sm_policy_id, usage = session.sm_policy_id, session.usage
-    unanswered = usage.final_report_awaited
-    report = EventsNotification()
-    if association := tx.record.sm_associations.get(sm_policy_id):
-        events = [subscription.event for subscription in asked.events]
-        report = known_values(session, association, events, armed_only=False)
-    if usage.um_id and (usage.HasField("unreported") or not unanswered):
-        report.MergeFrom(sponsored_usage.usage_report(session))
-    conclude_report(session, report)
-    remove_app_session(tx, app_session_id)
-    if unanswered:
-        log(tx, app_session_id, "the SMF did not report usage in time", level=logging.WARNING)
-        _reconcile_pdu_session(tx, sm_policy_id)
-    return AppSessionContext(evs_notif=report) if report.ev_notifs else None
-
-
-def find_app_session(tx: Tx, app_session_id: str) -> AppSession:
-    session = tx.record.app_sessions.get(app_session_id)
-    if session is None:
-        raise not_found(Cause.APPLICATION_SESSION_CONTEXT_NOT_FOUND, app_session_id)
-    return session
-
-
 def _authorize(
     tx: Tx,
     session: AppSession,
@@ -173,7 +153,7 @@ def _authorize(
     admission.check_size(session)
     session.heard_at = tx.now
     context = _context(session)
-    report = known_values(session, association, [entry.event for entry in subscribed.events])
+    report = _known_events(session, association, subscribed)
     if report.ev_notifs:
         conclude_report(session, report)
         context.evs_notif.CopyFrom(report)
@@ -182,9 +162,9 @@ def _authorize(
     wanted = derive_wanted(tx, association, asking=session.id)
     if asks_for_service:
         admission.check_temporary_denial(session, wanted)
+        admission.check_suspension(session, wanted)
     admission.check_rule_room(session, wanted)
-    limit = wanted.draft.terms.max_guaranteed_rate
-    admission.check_guaranteed_rate(tx, session, granted_before, limit)
+    wanted = fit_guaranteed_rate(tx, session, granted_before, wanted)
     if not can_be_notified(association):
         message = "its rules wait for the SMF's next update, as the SMF gave no callback URI"
         log(tx, session.id, message, level=logging.WARNING)
@@ -200,16 +180,29 @@ def _asks_for_service(patch: AppSessionContextUpdateData) -> bool:
     )
 
 
-def _await_allocation(
+def _note_new_questions(
     session: AppSession, association: SmAssociation, subscription: EventsSubscReqData
 ) -> None:
-    """A new subscription to success also covers the rules that are already there (4.2.3.10)."""
-    event = AF_EVENT_SUCCESSFUL_RESOURCES_ALLOCATION
-    if is_subscribed(session, event) or all(entry.event != event for entry in subscription.events):
-        return
-    for slot in association.rule_slots.values():
-        if slot.app_session_id == session.id and not slot.inactive:
-            slot.awaiting_allocation = True
+    """A new subscription also covers the rules that are already there (4.2.3.10, 4.2.3.14)."""
+    for event in (entry.event for entry in subscription.events):
+        is_new = not is_subscribed(session, event)
+        if event == n5.AF_EVENT_ANI_REPORT or (is_new and event in _ABOUT_RULES):
+            association.has_new_question = True
+        if is_new and event == n5.AF_EVENT_SUCCESSFUL_RESOURCES_ALLOCATION:
+            for slot in slots_of(association, session):
+                slot.awaiting_allocation = not slot.inactive
+
+
+def _known_events(
+    session: AppSession, association: SmAssociation, subscribed: EventsSubscReqData
+) -> n5.EventsNotification:
+    events = [entry.event for entry in subscribed.events]
+    report = known_values(session, association, events)
+    if n5.AF_EVENT_CHARGING_CORRELATION in events:
+        add_known_charging_id(report, association)
+    if n5.AF_EVENT_ANI_REPORT in events:
+        add_lack_of_support(report, session, association)
+    return report
 
 
 def _live(tx: Tx, app_session_id: str) -> tuple[AppSession, SmAssociation]:
@@ -243,6 +236,7 @@ def _is_subscription_only(request: AppSessionContextReqData) -> bool:
         request.HasField("af_rout_req"),
         request.af_app_id,
         request.mps_id,
+        is_mission_critical(request),
         request.spon_id,
         request.bdt_ref_id,
     )

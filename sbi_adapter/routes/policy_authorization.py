@@ -30,6 +30,14 @@ async def create_app_session(exchange: Exchange) -> Response:
     return json_response(exchange.encode(created.context), 201, location)
 
 
+# Before the routes that would take its last segment for an id.
+@API.route("POST", "/app-sessions/pcscf-restoration")
+async def restore_pcscf(exchange: Exchange) -> Response:
+    request = await exchange.read(pb.RestorePcscfRequest)
+    await exchange.core.call(request, pb.RestorePcscfResponse)
+    return no_content()
+
+
 @API.route("GET", "/app-sessions/{id}")
 async def get_app_session(exchange: Exchange) -> Response:
     request = pb.GetAppSessionRequest(app_session_id=exchange.path_params["id"])
