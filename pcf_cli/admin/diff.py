@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from pcf.v1.admin_pb2_grpc import AdminServiceStub
 from pcf.v1.admin_policy_pb2 import DiffPolicyRequest, PolicyFile, SessionChange
 from pcf_cli.admin.channel import TIMEOUT
-from pcf_cli.admin.output import counted, progress, say, show_json, show_table
+from pcf_cli.admin.output import counted, progress, say, show_json
 
 _SAMPLES = 3
 _GROUPS_SHOWN = 25
@@ -66,34 +66,38 @@ def show_diff(admin: AdminServiceStub, file: PolicyFile, as_json: bool) -> None:
     say(f"{tally.changed:,} of {counted(tally.examined, 'live session')} would change{ended}")
     if unnotified := tally.changed - tally.notified:
         say(f"{unnotified:,} cannot be notified, and would change at their peer's next request")
-    show_table(
-        ("Sessions", "Type", "Of", "Before", "After", "For example"),
-        (
-            (
-                group.sessions,
-                group.type,
-                group.name,
-                group.before or "none",
-                group.after or "none",
-                "\n".join(f"{sample['owner']} ({sample['id']})" for sample in group.samples),
-            )
-            for group in groups[:_GROUPS_SHOWN]
-        ),
-        "Changes",
-    )
+    for group in groups[:_GROUPS_SHOWN]:
+        _show_group(group)
     if len(groups) > _GROUPS_SHOWN:
-        say(f"these are the {_GROUPS_SHOWN} commonest; --json gives the others")
+        say(f"\nthese are the {_GROUPS_SHOWN} commonest; --json gives the others")
+
+
+def _show_group(group: Group) -> None:
+    say(f"\n{group.name}, in {counted(group.sessions, f'{group.type} session')}", "bold")
+    before, after = group.before.splitlines(), group.after.splitlines()
+    for line in before:
+        if line not in after:
+            say(f"  - {line}", "red")
+    for line in after:
+        if line in before:
+            say(f"    {line}")
+        else:
+            say(f"  + {line}", "green")
+    for sample in group.samples:
+        say(f"  e.g. session {sample['id']} of {sample['owner']}", "dim")
 
 
 def _tally(admin: AdminServiceStub, file: PolicyFile) -> Tally:
     tally, request = Tally(), DiffPolicyRequest(file=file)
+    total = 0
     with progress("sessions examined") as advance:
         while True:
             page = admin.DiffPolicy(request, timeout=TIMEOUT)
             tally.examined += page.sessions_examined
             for change in page.changes:
                 tally.add(change)
-            advance(tally.examined)
+            total = total or page.sessions_total
+            advance(tally.examined, total)
             if not page.next_page_token:
                 return tally
             request.page_token = page.next_page_token

@@ -6,11 +6,12 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Protocol
 
 from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.timestamp_pb2 import Timestamp
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Column, Table
@@ -23,6 +24,13 @@ Cell = str | int | Text
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 # In a pipe, a row should stay on one line for grep.
 _PIPE_WIDTH = 400
+# What a table takes beside the text of each column.
+_GUTTER = 3
+
+
+class Advance(Protocol):
+    def __call__(self, done: int, of: int = 0) -> None:
+        """`of` is for a total that was not known at the start."""
 
 
 def printable(text: str) -> str:
@@ -36,6 +44,11 @@ def styled(text: str, style: str = "") -> Text:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def share(done: int, total: int) -> str:
+    """A total that was taken at the start can be overtaken."""
+    return f"{done:,} of {max(done, total):,}" if total else f"{done:,}"
 
 
 def say(text: str = "", style: str = "") -> None:
@@ -52,13 +65,22 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[Cell]], title: s
     used = [index for index in range(len(headings)) if any(row[index] for row in cells)]
     if not used:
         return
-    columns = (Column(headings[index], overflow="fold") for index in used)
-    table = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, show_header=any(headings))
-    for row in cells:
-        table.add_row(*(row[index] for index in used))
     if title:
         say(f"\n{title}", "bold")
-    _console().print(table)
+    console = _console()
+    headings = [headings[index] for index in used]
+    cells = [[row[index] for index in used] for row in cells]
+    texts = zip(headings, *([cell.plain for cell in row] for row in cells), strict=True)
+    widths = _widths(list(texts), console.width - _GUTTER * len(used) + 1)
+    if widths is None and len(used) > 2:
+        console.print(_stacked(headings, cells))
+        return
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, show_header=any(headings))
+    for index, heading in enumerate(headings):
+        table.add_column(heading, overflow="fold", width=widths[index] if widths else None)
+    for row in cells:
+        table.add_row(*row)
+    console.print(table)
 
 
 def show_json(value: Any) -> None:
@@ -72,21 +94,52 @@ def word_for(message: Any, enum_field: str) -> str:
 
 
 @contextmanager
-def progress(description: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
-    """Gives a function that takes how much is done. The bar shows only on a terminal."""
-    count = "{task.completed:,}" + (f" of {total:,}" if total else "")
-    columns = (TextColumn(description), BarColumn(), TextColumn(count), TimeElapsedColumn())
+def progress(description: str, total: int | None = None) -> Iterator[Advance]:
+    """The bar shows only on a terminal."""
+    count = TextColumn("{task.description}")
+    columns = (TextColumn(description), BarColumn(), count, TimeElapsedColumn())
     console = Console(stderr=True)
     with Progress(
         *columns, console=console, transient=True, disable=not sys.stderr.isatty()
     ) as bar:
         task = bar.add_task("", total=total)
-        yield lambda done: bar.update(task, completed=done)
+
+        def advance(done: int, of: int = 0) -> None:
+            of = of or total or 0
+            bar.update(task, completed=done, total=of or None, description=share(done, of))
+
+        yield advance
 
 
 def _console() -> Console:
     knows_width = sys.stdout.isatty() or "COLUMNS" in os.environ
     return Console(markup=False, emoji=False, width=None if knows_width else _PIPE_WIDTH)
+
+
+def _widths(columns: Sequence[Sequence[str]], room: int) -> list[int] | None:
+    """Narrows the widest columns first. None if a word, such as a SUPI, would have to be cut."""
+
+    def longest(split: Callable[[str], list[str]]) -> list[int]:
+        return [max(map(cell_len, split("\n".join(texts))), default=1) for texts in columns]
+
+    words, lines = longest(str.split), longest(str.splitlines)
+    for cap in range(room, 0, -1):
+        widths = [max(word, min(line, cap)) for word, line in zip(words, lines, strict=True)]
+        if sum(widths) <= room:
+            return widths
+    return None
+
+
+def _stacked(headings: Sequence[str], rows: Iterable[Sequence[Text]]) -> Table:
+    """For a narrow terminal: each row as a paragraph."""
+    grid = Table.grid(Column(style="bold", no_wrap=True), Column(overflow="fold"), padding=(0, 2))
+    for row in rows:
+        if grid.row_count:
+            grid.add_row()
+        for heading, cell in zip(headings, row, strict=True):
+            if cell:
+                grid.add_row(heading, Text(cell.plain, cell.style))
+    return grid
 
 
 def _cell(value: Cell) -> Text:

@@ -49,13 +49,20 @@ def check(files: Sequence[Path], as_json: bool) -> None:
         raise CommandError
 
 
+def _cases_beside(file: Path) -> Path:
+    cases = file.with_suffix(f".tests{file.suffix}")
+    if not cases.exists():
+        raise CommandError(printable(f"there is no {cases}; write cases there, or name their file"))
+    return cases
+
+
 def run_tests(file: Path, cases_file: Path | None, as_json: bool) -> None:
     from pcf_grpc.admin.session_type import explanation_of
     from pcf_grpc.policy_tests import load_cases, run_case
 
     with reporting_mistakes():
         policy = load_policy(file)
-        cases_file = cases_file or file.with_suffix(f".tests{file.suffix}")
+        cases_file = cases_file or _cases_beside(file)
         cases = load_cases(cases_file, policy)
     failures = []
     with progress("cases", len(cases)) as advance:

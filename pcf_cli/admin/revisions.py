@@ -7,7 +7,16 @@ from pathlib import Path
 from pcf.v1 import admin_policy_pb2 as api
 from pcf.v1.admin_pb2_grpc import AdminServiceStub
 from pcf_cli.admin.channel import TIMEOUT
-from pcf_cli.admin.output import counted, progress, say, show_json, show_table, warn, word_for
+from pcf_cli.admin.output import (
+    counted,
+    progress,
+    say,
+    share,
+    show_json,
+    show_table,
+    warn,
+    word_for,
+)
 from pcf_cli.errors import CommandError
 
 _POLL_SECONDS = 0.1
@@ -78,21 +87,22 @@ def show_text(admin: AdminServiceStub, number: int) -> None:
 
 
 def _await_rollout(admin: AdminServiceStub, number: int) -> api.RolloutStatus:
-    with progress("records examined") as advance:
+    with progress("sessions examined") as advance:
         while True:
             status = admin.GetPolicyStatus(api.GetPolicyStatusRequest(), timeout=TIMEOUT)
             if (newest := status.revisions[0].number) != number:
                 raise CommandError(f"revision {newest} replaced {number} during its rollout")
             if status.rollout.finished:
                 return status.rollout
-            advance(status.rollout.records_examined)
+            advance(status.rollout.sessions_examined, status.rollout.sessions_total)
             time.sleep(_POLL_SECONDS)
 
 
 def _rollout_text(rollout: api.RolloutStatus) -> str:
-    failed = f", {rollout.records_failed:,} failed" if rollout.records_failed else ""
+    total = 0 if rollout.finished else rollout.sessions_total
+    failed = f", {counted(rollout.records_failed, 'record')} failed" * bool(rollout.records_failed)
     return (
         f"rollout {'finished' if rollout.finished else 'under way'}: "
-        f"{counted(rollout.records_examined, 'record')} examined{failed}, "
-        f"{counted(rollout.sessions_notified, 'session')} notified"
+        f"sessions examined {share(rollout.sessions_examined, total)}, "
+        f"notified {rollout.sessions_notified:,}{failed}"
     )

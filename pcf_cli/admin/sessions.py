@@ -71,7 +71,7 @@ def terminate(admin: AdminServiceStub, session_id: str, as_json: bool) -> None:
     if as_json:
         show_json(response)
     else:
-        say(_heading(response.session))
+        say(_heading(response.session) + ("" if response.session.status else ": removed"))
 
 
 def _sessions(
@@ -91,7 +91,10 @@ def _sessions_of(admin: AdminServiceStub, subject: str) -> list[api.SessionSumma
         list(_sessions(admin, api.ListSessionsRequest(subject=subject))) if subject.strip() else []
     )
     if not found:
-        raise CommandError(f"no live session has {subject!r} as its SUPI, address, TMGI, SSM or id")
+        raise CommandError(
+            f"no live session has {subject!r} as its SUPI, address, TMGI, SSM or id; "
+            "if its request was refused, the core's log says why"
+        )
     return found
 
 

@@ -75,7 +75,7 @@ def terminate(
     grpc: options.Grpc = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Ask a session's peer to end it."""
+    """Ask a session's peer to end it. An MBS session's peer cannot be asked: it is removed."""
     from pcf_cli.admin import sessions
     from pcf_cli.admin.channel import admin_service
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from pcf.v1.admin_policy_pb2 import DiffPolicyResponse, SessionChange
 from pcf.v1.notification_pb2 import OUTCOME_ACCEPTED, NotificationAnswer
-from pcf_grpc.admin.scanning import fill_page, rows_after
+from pcf_grpc.admin.scanning import count_sessions, fill_page, rows_after
 from pcf_grpc.admin.session_type import SessionType
 from pcf_grpc.admin.sessions import Tx, sessions_in
 from pcf_grpc.policy import Policy
@@ -22,7 +22,9 @@ _MAX_ANSWERS = 10_000
 
 
 async def diff_page(records: Records, candidate: Policy, token: str) -> DiffPolicyResponse:
-    response = DiffPolicyResponse()
+    response = DiffPolicyResponse(
+        sessions_total=0 if token else await count_sessions(records.store)
+    )
 
     def take(row: Row) -> int:
         kind = records.kind_of(row.key)

@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import socket
-from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import Any
 
@@ -14,13 +13,12 @@ from pcf_grpc.admin import rollout
 from pcf_grpc.admin.policy_file import PolicyFileWatch
 from pcf_grpc.admin.revisions import Revisions, digest_of, in_force
 from pcf_grpc.policy import Policy, PolicyError, parse_policy, starter_policy
+from pcf_grpc.polling import repeat
 from pcf_grpc.records.engine import Records
 from pcf_grpc.records.transaction import Transaction
 from pcf_grpc.store import StoreError
 
 log = logging.getLogger(__name__)
-
-_POLL_SECONDS = 0.25
 
 
 class LivePolicy:
@@ -71,8 +69,8 @@ class LivePolicy:
     async def run(self) -> None:
         """Until it is cancelled."""
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(_repeat(self._poll))
-            tasks.create_task(_repeat(lambda: self._rollout.advance(self.number)))
+            tasks.create_task(repeat(self._poll))
+            tasks.create_task(repeat(lambda: self._rollout.advance(self.number)))
             if self._watch is not None:
                 tasks.create_task(self._follow_file(self._watch))
 
@@ -170,16 +168,3 @@ class LivePolicy:
     def _refuse_file(self, error: str) -> None:
         self.file_error = error
         log.error("the policy file is refused, and the revision in force stays: %s", error)
-
-
-async def _repeat(step: Callable[[], Awaitable[bool | None]]) -> None:
-    """Pauses after a step that has no more to do, or that failed."""
-    while True:
-        try:
-            if await step():
-                continue
-        except StoreError as error:
-            log.debug("live policy waits for the database: %s", error)
-        except Exception:
-            log.exception("keeping the policy live failed")
-        await asyncio.sleep(_POLL_SECONDS)

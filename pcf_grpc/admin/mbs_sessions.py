@@ -17,7 +17,7 @@ from pcf_grpc.admin.wording import members, qos_text
 from pcf_grpc.mbs.derive import derive
 from pcf_grpc.mbs.installed import held_decision
 from pcf_grpc.mbs.kind import MBS_SESSION
-from pcf_grpc.mbs.session import Resource, Tx, names_of
+from pcf_grpc.mbs.session import Resource, Tx, forget, names_of
 from pcf_grpc.policy import Trace
 from pcf_grpc.policy.identifiers import slice_text
 from pcf_grpc.store import Store
@@ -45,6 +45,8 @@ class _MbsResources(SessionType[MbsSession]):
     def summary(self, record: MbsSession, session_id: str) -> api.SessionSummary:
         resource = self.ids(record)[session_id]
         tmgi, ssm = names_of(resource)
+        # As a command takes it: pasted into a shell, ">" would write a file.
+        ssm = ssm.replace(">", ",")
         return api.SessionSummary(
             owner=tmgi or ssm,
             addresses=[ssm] if ssm else [],
@@ -71,6 +73,9 @@ class _MbsResources(SessionType[MbsSession]):
             return _values(derive(tx.policy, service, tx.now).decision)
         except Problem as refusal:
             return self.held(tx.record, session_id) | {"refusal": refusal.detail}
+
+    def terminate(self, tx: Tx, session_id: str) -> None:
+        forget(tx, self.ids(tx.record)[session_id], "the operator has ended it")
 
     def explain(self, tx: Tx, session_id: str) -> api.ExplainSessionResponse:
         trace, held = Trace(), self._decision(tx.record, session_id)

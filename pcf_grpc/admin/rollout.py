@@ -14,7 +14,7 @@ from typing import Any
 from pcf.store.v1.policy_pb2 import PolicyHead, RolloutState
 from pcf.v1.admin_policy_pb2 import RolloutStatus
 from pcf_grpc.admin.revisions import Revisions, in_force
-from pcf_grpc.admin.scanning import rows_after
+from pcf_grpc.admin.scanning import count_sessions, rows_after
 from pcf_grpc.records.engine import Records
 from pcf_grpc.records.transaction import Transaction
 from pcf_grpc.store import StoreError
@@ -58,6 +58,8 @@ def rollout_status(head: PolicyHead) -> RolloutStatus:
         records_failed=rollout.records_failed,
         sessions_notified=rollout.sessions_notified,
         replica=rollout.holder,
+        sessions_examined=rollout.sessions_examined,
+        sessions_total=rollout.sessions_total,
     )
 
 
@@ -69,7 +71,7 @@ def _laggards(head: PolicyHead) -> list[str]:
 def _begin_again(rollout: RolloutState) -> None:
     rollout.walk += 1
     rollout.cursor, rollout.at_end = "", False
-    rollout.records_examined = rollout.records_failed = 0
+    rollout.records_examined = rollout.records_failed = rollout.sessions_examined = 0
 
 
 class Rollout:
@@ -87,6 +89,8 @@ class Rollout:
             return False
         policy = self._records.policy
         progress = RolloutState(walk=state.walk, cursor=state.cursor)
+        if not state.cursor:
+            progress.sessions_total = await count_sessions(self._records.store)
         stretch_ends = time.monotonic() + _STRETCH_SECONDS
         while not progress.at_end and time.monotonic() < stretch_ends:
             if self._records.policy is not policy:
@@ -116,7 +120,9 @@ class Rollout:
                 progress.records_failed += 1
                 log.error("the rollout failed", exc_info=outcome, extra={"resource": key})
             else:
-                progress.sessions_notified += outcome
+                examined, notified = outcome
+                progress.sessions_examined += examined
+                progress.sessions_notified += notified
 
     def _claim(self, head: PolicyHead, now: float, number: int) -> RolloutState | None:
         rollout, revision = head.rollout, in_force(head)
@@ -145,15 +151,16 @@ class Rollout:
         worked = min(time.thread_time() - cpu_began, _STRETCH_SECONDS)
         await asyncio.sleep(max(began + len(rows) / self._rate - time.monotonic(), worked))
 
-    async def _refresh(self, key: str) -> int:
-        """Returns the number of sessions notified. An unchanged record is not written."""
+    async def _refresh(self, key: str) -> tuple[int, int]:
+        """Returns its sessions and those notified, in numbers. If unchanged, it is not written."""
         kind = self._records.kind_of(key)
 
-        def refresh(tx: Transaction[Any]) -> int:
+        def refresh(tx: Transaction[Any]) -> tuple[int, int]:
+            examined = sum(kind.contexts(tx.record).values())
             earlier = {outgoing.notification.id for outgoing in tx.stored.outbox}
             kind.refresh(tx)
             queued = (outgoing.notification for outgoing in tx.stored.outbox)
-            return len({each.resource_id for each in queued if each.id not in earlier})
+            return examined, len({each.resource_id for each in queued if each.id not in earlier})
 
         return await self._records.transact(kind, key, refresh)
 
@@ -172,6 +179,9 @@ class Rollout:
         rollout.cursor, rollout.at_end = progress.cursor, progress.at_end
         rollout.records_examined += progress.records_examined
         rollout.records_failed += progress.records_failed
+        rollout.sessions_examined += progress.sessions_examined
+        if not began_at:
+            rollout.sessions_total = progress.sessions_total
         if rollout.at_end:
             rollout.holder = ""
         return rollout_status(head)

@@ -13,6 +13,10 @@ _PAGE_SECONDS = 0.5
 _PAGE_OCTETS = 256 * 1024
 
 
+async def count_sessions(store: Store) -> int:
+    return sum((await store.totals()).counts.values())
+
+
 async def rows_after(
     store: Store, kinds: Iterable[RecordKind[Any]], cursor: str, limit: int
 ) -> list[Row]:

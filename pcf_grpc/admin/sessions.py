@@ -73,9 +73,12 @@ class Sessions:
     async def terminate(self, session_id: str) -> api.SessionSummary:
         def end(tx: Tx) -> api.SessionSummary:
             session_type = _type_of(tx, session_id)
+            summary = session_type.describe(tx.record, session_id)
             if not session_type.is_ending(tx.record, session_id):
                 session_type.terminate(tx, session_id)
-            return session_type.describe(tx.record, session_id)
+            is_gone = session_id not in session_type.ids(tx.record)
+            summary.status = api.PEER_STATUS_UNSPECIFIED if is_gone else api.PEER_STATUS_ENDING
+            return summary
 
         key = (await self._read(session_id))[1].key
         return await self._records.transact(self._records.kind_of(key), key, end)

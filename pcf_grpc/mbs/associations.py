@@ -41,16 +41,16 @@ def create_association(
     # First, so that a session that the operator denies is told so.
     wanted = _authorize(session.tx, association)
     if not service.HasField("info"):
-        area = "that" if service.HasField("area_sess_pol_id") else "no"
+        area = "with that" if service.HasField("area_sess_pol_id") else "without an"
         raise Problem(
             Cause.ERROR_INPUT_PARAMETERS,
-            f"there is no mbsServInfo, and no AF has given any for this session and {area} "
-            "areaSessPolId",
+            "there is no mbsServInfo with a media component, and no AF has given any for this "
+            f"session {area} areaSessPolId",
             param="/mbsServInfo",
         )
     decision = installed.provision(association, wanted)
     session.check_size()
-    log(association, "MBS policy association created, with %d rules", len(decision.mbs_pcc_rules))
+    log(association, "MBS policy association created; rules: %d", len(decision.mbs_pcc_rules))
     return describe_association(association, decision)
 
 

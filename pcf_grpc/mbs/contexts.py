@@ -36,16 +36,27 @@ def create_context(
     answer = describe_context(context)
     if request.req_for_loc_dep_mbs and MbsFeature.AREA_SESS_POLICY.within(context.supp_feat):
         answer.area_sess_pol_id = service.area_sess_pol_id = _free_area_id(session, context)
-    log(context, "MBS context created, with %d rules", len(context.authorized.mbs_pcc_rules))
+    log(context, "MBS context created; rules: %d", len(context.authorized.mbs_pcc_rules))
     return answer
 
 
 def update_context(
-    session: Session, context_id: str, patch: MbsAppSessionCtxtPatch
+    session: Session, context_id: str, patch: MbsAppSessionCtxtPatch, idempotency_key: str
 ) -> MbsAppSessionCtxt:
-    tx = session.tx
-    context = find_context(tx, context_id)
-    service = context.service
+    context = find_context(session.tx, context_id)
+    if not idempotency_key or idempotency_key != context.idempotency_key:
+        context.contact_pcf_ind = _update(session, context, patch)
+        context.idempotency_key = idempotency_key
+        session.check_size()
+    answer = describe_context(context)
+    if context.contact_pcf_ind:
+        answer.contact_pcf_ind = True
+    return answer
+
+
+def _update(session: Session, context: MbsContext, patch: MbsAppSessionCtxtPatch) -> bool:
+    """Returns whether the authorized policy has changed."""
+    tx, service = session.tx, context.service
     before = service.info.SerializeToString(deterministic=True)
     if any(null.field == "mbs_serv_info" for null in patch.nulls):
         raise invalid("/mbsServInfo", "cannot be removed; delete the context instead")
@@ -61,12 +72,9 @@ def update_context(
     if changed or service.info.SerializeToString(deterministic=True) != before:
         service.revision = session.next_revision()
     context.authorized.CopyFrom(decision)
-    session.check_size()
-    answer = describe_context(context)
     if changed:
-        answer.contact_pcf_ind = True
         log(context, "MBS context updated; its policy changed")
-    return answer
+    return changed
 
 
 def delete_context(tx: Tx, context_id: str) -> None:

@@ -133,9 +133,12 @@ class MbsDirectory:
         change: Callable[[Session], T],
     ) -> T:
         others = [record for other_key, record in found.items() if other_key != key]
-        return await self._records.transact(
-            MBS_SESSION, key, lambda tx: change(Session(tx, others, limits))
-        )
+
+        def heard(tx: Tx) -> T:
+            tx.record.heard_at = tx.now
+            return change(Session(tx, others, limits))
+
+        return await self._records.transact(MBS_SESSION, key, heard)
 
 
 def _home(names: Names, found: dict[str, MbsSession]) -> str:

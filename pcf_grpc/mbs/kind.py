@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from pcf.store.v1.mbs_pb2 import MbsSession
 from pcf_grpc.mbs.associations import review_association
-from pcf_grpc.mbs.session import Tx, names_of, resources_in
+from pcf_grpc.mbs.session import Tx, forget, names_of, resources_in
 from pcf_grpc.records.ids import id_lookup
 from pcf_grpc.records.transaction import RecordKind
 
@@ -15,12 +15,21 @@ def _lookups(record: MbsSession) -> Iterator[str]:
         yield from names_of(resource).lookups()
 
 
+def _abandoned_at(tx: Tx) -> float:
+    """0 for never."""
+    idle = tx.timers.idle_mbs_session
+    return tx.record.heard_at + idle if idle and any(resources_in(tx.record)) else 0
+
+
 def _wake_at(tx: Tx) -> float | None:
-    moments = (association.rederive_at for association in tx.record.associations.values())
-    return min(filter(None, moments), default=None)
+    moments = [association.rederive_at for association in tx.record.associations.values()]
+    return min(filter(None, [_abandoned_at(tx), *moments]), default=None)
 
 
 def _refresh(tx: Tx) -> None:
+    if 0 < _abandoned_at(tx) <= tx.now:
+        for resource in list(resources_in(tx.record)):
+            forget(tx, resource, "its session has been silent for timers.idle_mbs_session")
     for association in tx.record.associations.values():
         review_association(tx, association)
 

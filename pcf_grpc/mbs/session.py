@@ -91,6 +91,14 @@ def service_in(request: MbsAppSessionCtxt | MbsPolicyCtxtData) -> MbsService:
     )
 
 
+def forget(tx: Tx, resource: Resource, reason: str) -> None:
+    """Its peer cannot be told, and gets 404 at its next request."""
+    is_context = isinstance(resource, MbsContext)
+    what = "context" if is_context else "policy association"
+    log(resource, "MBS %s removed: %s", what, reason, level=logging.WARNING)
+    del (tx.record.contexts if is_context else tx.record.associations)[resource.id]
+
+
 def log(resource: Resource, message: str, *args: object, level: int = logging.INFO) -> None:
     extra = {"mbs_session": str(names_of(resource)), "resource": resource.id}
     _log.log(level, message, *args, extra=extra)

@@ -22,6 +22,10 @@ _PATTERN = re.compile(rf"\.matches\(\s*(r?(?:{_STRING}))\s*\)")
 # Each further loop would multiply the time that a decision can take.
 _MAX_LOOPS = 3
 _LOOP = re.compile(r"\.\s*(?:all|exists|exists_one|map|filter)\s*\(")
+_NOT_CEL = (
+    (r"(?<![=!<>])=(?!=)", "compare with ==, not ="),
+    (r"\b(and|or|not)\b", "write && for and, || for or, and !(…) for not"),
+)
 
 
 @cache
@@ -40,7 +44,7 @@ class Condition:
         try:
             self._expression = _environment(view).compile(text)
         except RuntimeError as error:
-            raise ValueError(_explain(str(error), view)) from None
+            raise ValueError(_explain(str(error), text, view)) from None
         if self._expression.return_type() != cel.Type.BOOL:
             gives = self._expression.return_type().name().lower()
             raise ValueError(f"gives a {gives}, not true or false; compare it with something")
@@ -100,10 +104,14 @@ def _without_status(message: str) -> str:
     return re.sub(r"^[A-Z_]+: (ERROR: <input>:[-0-9:]+ )?", "", message.partition("\n")[0])
 
 
-def _explain(error: str, view: type) -> str:
+def _explain(error: str, text: str, view: type) -> str:
     if match := re.search(r"undeclared reference to '([^']*)'", error):
         return f"{quote(match[1])} is not known; {suggest(match[1], facts_of(view))}"
     if match := re.search(r"no matching overload for '([^']*)' applied to '([^']*)'", error):
         operator = match[1].strip("_@")
         return f"{operator} cannot be applied to {match[2]}; check the types, and quote text"
+    code = re.sub(_STRING, "''", text)
+    for pattern, advice in _NOT_CEL:
+        if "Syntax error" in error and re.search(pattern, code, re.IGNORECASE):
+            return f"is not valid CEL; {advice}"
     return _without_status(error)

@@ -6,17 +6,40 @@ from itertools import islice
 from typing import NamedTuple
 
 MAX_MISTAKES_SHOWN = 50
-_MAX_CHOICES_SHOWN = 12
+_MAX_CHOICES_SHOWN = 40
 _MAX_CHOICES_COMPARED = 2000
 _MAX_QUOTED = 60
+# What engineers know from other products and from 4G, and the words that the policy has for it.
+_SYNONYMS = {
+    "4g": ("eutra",),
+    "5g": ("nr",),
+    "apn": ("dnn",),
+    "deny": ("allow",),
+    "dl": ("downlink",),
+    "imsi": ("supi",),
+    "lte": ("eutra",),
+    "qci": ("5qi",),
+    "qos": ("default_qos", "qos_profiles"),
+    "quota": ("allowance", "allowances"),
+    "rules": ("session_rules",),
+    "s_nssai": ("slice",),
+    "session_ambr": ("ambr",),
+    "snssai": ("slice",),
+    "ul": ("uplink",),
+    "wifi": ("wlan",),
+}
 
 
 class Mistake(NamedTuple):
-    """Lines and columns count from 1."""
+    """Lines and columns count from 1; 0 is for a mistake that has none, such as a missing file."""
 
     line: int
     column: int
     message: str
+
+    def text(self, file: str) -> str:
+        place = "".join(f":{number}" for number in (self.line, self.column) if number)
+        return f"{file}{place}: {self.message}"
 
 
 class PolicyError(ValueError):
@@ -28,10 +51,7 @@ class PolicyError(ValueError):
         super().__init__(name, self.mistakes)
 
     def __str__(self) -> str:
-        lines = [
-            f"{self.name}:{line}:{column}: {message}"
-            for line, column, message in self.mistakes[:MAX_MISTAKES_SHOWN]
-        ]
+        lines = [mistake.text(self.name) for mistake in self.mistakes[:MAX_MISTAKES_SHOWN]]
         if len(self.mistakes) > MAX_MISTAKES_SHOWN:
             lines.append(f"{self.name}: and {len(self.mistakes) - MAX_MISTAKES_SHOWN} more")
         return "\n".join(lines)
@@ -44,7 +64,9 @@ def quote(text: str) -> str:
 
 def closest(word: str, choices: Iterable[str]) -> str | None:
     by_lower = {choice.lower(): choice for choice in islice(choices, _MAX_CHOICES_COMPARED)}
-    matches = get_close_matches(word[:_MAX_QUOTED].lower(), by_lower, n=1, cutoff=0.65)
+    word = word[:_MAX_QUOTED].lower()
+    matches = [each for each in _SYNONYMS.get(word, ()) if each in by_lower]
+    matches = matches or get_close_matches(word, by_lower, n=1, cutoff=0.65)
     return by_lower[matches[0]] if matches else None
 
 

@@ -6,7 +6,10 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Annotated, Any, NamedTuple, TypeVar, cast
 
+from pydantic import field_validator
+
 from pcf_grpc.policy.definitions import Definitions
+from pcf_grpc.policy.errors import quote
 from pcf_grpc.policy.identifiers import SupiIndex, SupiSet
 from pcf_grpc.policy.model import Model, OneOrMany
 from pcf_grpc.policy.time_windows import WindowName
@@ -43,13 +46,13 @@ class View:
     # The plan whose settings apply.
     plan_name = ""
 
-    def subject(self) -> str:
-        """What to call it in a trace, if the section's name would not do."""
-        return ""
-
     def __init__(self, definitions: Definitions, now: float) -> None:
         self.definitions = definitions
         self.now = now
+
+    def subject(self) -> str:
+        """What to call it in a trace, if the section's name would not do."""
+        return ""
 
     @watched_fact
     def time_windows(self) -> list[str]:
@@ -88,6 +91,19 @@ class Match(Model):
     """Every key must hold. A key with a list holds if any item does."""
 
     time_window: Annotated[OneOrMany[WindowName], On("time_windows")] = ()
+
+    @field_validator("*")
+    @classmethod
+    def _refuse_wildcards(cls, wanted: Any) -> Any:
+        """One would be compared as it stands, and the rule would silently never match."""
+        for values in wanted.values() if isinstance(wanted, dict) else [wanted]:
+            for value in values if type(values) is tuple else ():
+                if isinstance(value, str) and "*" in value:
+                    raise ValueError(
+                        f"{quote(value)}: only a SUPI takes a wildcard; leave the key out to "
+                        "match anything, or use startsWith() under 'when'"
+                    )
+        return wanted
 
     def tests(self) -> Iterator[tuple[Subject, tuple[Hashable, ...]]]:
         for key, wanted in self.written().items():

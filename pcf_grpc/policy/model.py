@@ -94,6 +94,8 @@ def _message(details: ErrorDetails) -> str:
     match details["type"]:
         case "value_error":
             return str(details["ctx"]["error"])
+        case "missing" if details["loc"] == ("version",):
+            return "'version' is missing; begin the file with 'version: 1'"
         case "missing":
             return f"{details['loc'][-1]!r} is missing; add it"
         case "model_type" | "dict_type":
@@ -143,6 +145,8 @@ def short_or_long(short: Any, long: Any, convert: Callable[[Any], Any] | None = 
 def _as_list(value: Any) -> Any:
     if value == []:
         raise ValueError("is an empty list, which nothing matches; give a value or remove the key")
+    if isinstance(value, str) and "," in value:
+        raise ValueError(f"{quote(value)} would be read as one value; put a list in [brackets]")
     return value if isinstance(value, list) else [value]
 
 

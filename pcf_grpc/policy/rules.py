@@ -264,7 +264,7 @@ class RuleSet(Generic[S]):
                 )
             else:
                 reason = self._why_not(number, view)
-            name = self.rules[number].name or f"#{number + 1}"
+            name = self.rules[number].name or f"rule {number + 1}"
             trace.rules.append(TracedRule(trace.scope, name, self._line(number), hit, reason))
 
     def _why_not(self, number: int, view: View) -> str:

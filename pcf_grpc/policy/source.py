@@ -109,7 +109,7 @@ class _Reader:
     def read(self) -> Any:
         text = self._source.text
         if len(text.encode(errors="replace")) > MAX_FILE_BYTES:
-            self._source.refuse(Place(1, 1), f"the file is larger than {MAX_FILE_BYTES:,} bytes")
+            self._source.refuse(Place(0, 0), f"the file is larger than {MAX_FILE_BYTES:,} bytes")
         if bad := yaml.reader.Reader.NON_PRINTABLE.search(text):
             lines = text[: bad.end()].split("\n")
             message = f"character U+{ord(bad[0]):04X} is not allowed; remove it"

@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator
 
 from pcf_common.bitrate import MAX_BIT_RATE, format_bit_rate
-from pcf_grpc.policy.errors import quote, suggest
+from pcf_grpc.policy.errors import closest, quote, suggest
 from pcf_grpc.policy.model import Model, Scalar, short_or_long
 from pcf_grpc.policy.source import fold
 from pcf_grpc.policy.terms import Rates
@@ -94,13 +94,16 @@ def integer(least: int, most: int) -> Scalar:
     return Scalar(parse, {"type": "integer", "minimum": least, "maximum": most})
 
 
-def keyword(meanings: Mapping[str, Any], **also: Any) -> Scalar:
-    """One of some words. `also` holds further spellings, which are never suggested."""
+def keyword(meanings: Mapping[str, Any], *, advice: str = "", **also: Any) -> Scalar:
+    """One of some words. `also` holds further spellings, which are never suggested.
+
+    `advice` replaces the suggestion, for a field that takes more than these words.
+    """
     folded = {fold(word): meaning for word, meaning in {**also, **meanings}.items()}
 
     def parse(text: str) -> Any:
         if fold(text) not in folded:
-            raise ValueError(f"{quote(text)} is not known; {suggest(text, meanings)}")
+            raise ValueError(f"{quote(text)} is not known; {advice or suggest(text, meanings)}")
         return folded[fold(text)]
 
     # The bare string type lets any letter case through, while the list gives completions.
@@ -140,7 +143,11 @@ def _zone_names() -> dict[str, str]:
 def _parse_zone(text: str) -> ZoneInfo:
     names = _zone_names()
     if text.lower() not in names:
-        raise ValueError(f"{quote(text)} is not a time zone; {suggest(text, names.values())}")
+        # Places only: the zone whose name is closest to CEST or UTC+1 keeps another time.
+        places = [name for name in names.values() if "/" in name and not name.startswith("Etc/")]
+        place = closest(text, places)
+        advice = f"did you mean {place!r}?" if place else "name a place, like Europe/Paris, or UTC"
+        raise ValueError(f"{quote(text)} is not a time zone; {advice}")
     return ZoneInfo(names[text.lower()])
 
 

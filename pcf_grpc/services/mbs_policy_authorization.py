@@ -37,7 +37,9 @@ class MbsPolicyAuthorization:
         context = await self._directory.update(
             request.context_id,
             NO_CONTEXT,
-            lambda session: contexts.update_context(session, request.context_id, request.patch),
+            lambda session: contexts.update_context(
+                session, request.context_id, request.patch, request.idempotency_key
+            ),
             request.patch.mbs_serv_info.af_app_id,
         )
         return api.UpdateMbsAppSessionResponse(context=context)

@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from functools import partial
 from ipaddress import IPv4Address
 
 from pcf.v1 import admin_policy_pb2 as policy_api
@@ -10,6 +11,7 @@ from pcf.v1.admin_pb2_grpc import AdminServiceStub
 from pcf.v1.batch_pb2 import Call, ExchangeRequest
 from pcf.v1.batch_pb2_grpc import BatchServiceStub
 from pcf.v1.sm_policy_control_pb2 import CreateSmPolicyRequest, CreateSmPolicyResponse
+from tests.admin.terminal import run
 from tests.support import bps, wait_for
 
 MBPS = 10**6
@@ -25,7 +27,7 @@ def downlink(smf):
 
 
 def run_json(pcf, *arguments):
-    result = pcf.run(*arguments, "--json")
+    result = run(pcf, *arguments, "--json")
     assert result.returncode == 0, result.stderr
     return json.loads(result.stdout)
 
@@ -100,16 +102,19 @@ def open_sessions(pcf, uri, numbers, dnn=lambda number: "internet"):
         method = "/pcf.v1.SmPolicyControlService/CreateSmPolicy"
         return Call(id=number, method=method, request=request)
 
-    batches = (
-        ExchangeRequest(calls=map(call, numbers[start : start + 500]))
-        for start in range(0, len(numbers), 500)
-    )
-    created = {
-        result.id: CreateSmPolicyResponse.FromString(result.response)
-        for response in BatchServiceStub(pcf.channel).Exchange(batches, timeout=150)
-        for result in response.results
-    }
-    assert sum(bool(each.sm_policy_id) for each in created.values()) == len(numbers)
+    created = {}
+
+    def open_all(batch):
+        """Again for those that a busy core has shed."""
+        request = ExchangeRequest(calls=[call(n) for n in batch if n not in created])
+        for response in BatchServiceStub(pcf.channel).Exchange(iter([request]), timeout=150):
+            for result in response.results:
+                if (opened := CreateSmPolicyResponse.FromString(result.response)).sm_policy_id:
+                    created[result.id] = opened
+        return all(number in created for number in batch)
+
+    for start in range(0, len(numbers), 250):
+        wait_for(partial(open_all, numbers[start : start + 250]))
     return created
 
 

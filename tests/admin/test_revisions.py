@@ -7,6 +7,7 @@ import pytest
 
 from pcf.v1 import admin_policy_pb2 as api
 from tests.admin.operating import downlink, policy_with, rows, run_json
+from tests.admin.terminal import run
 from tests.support import Af, Answer, Smf, refusal, wait_for
 
 
@@ -17,9 +18,16 @@ def test_diff_apply_history_and_rollback_at_the_terminal(live, operator, tmp_pat
     rule = "session_rules: [{match: {dnn: terminal}, then: {ambr: 2 Mbps}}]\n"
     draft.write_text(policy_with(100, rule), "utf-16")
 
-    shown = rows(live.run("policy", "diff", draft).stdout)
-    assert shown[0] == "1 of 1 live session would change"
-    assert f"1 pdu ambr 100 Mbps 2 Mbps {smf.supi} ({smf.id})" in shown
+    result = run(live, "policy", "diff", draft, shows_progress=True, TERM="xterm")
+    assert rows(result.stdout) == [
+        "1 of 1 live session would change",
+        "",
+        "ambr, in 1 pdu session",
+        "- 100 Mbps",
+        "+ 2 Mbps",
+        f"e.g. session {smf.id} of {smf.supi}",
+    ]
+    assert "1 of 1" in result.stderr
     assert (smf.notifications, operator.revision.number) == ([], before)
 
     applied = run_json(live, "policy", "apply", draft, "-m", "[bold]slower\x1b[2J")
@@ -27,15 +35,15 @@ def test_diff_apply_history_and_rollback_at_the_terminal(live, operator, tmp_pat
     assert (applied["rollout"]["finished"], applied["rollout"]["sessions_notified"]) == (True, 1)
     smf.wait_for(lambda: downlink(smf) == 2)
 
-    result = live.run("policy", "rollback")
+    result = run(live, "policy", "rollback")
     assert f"revision {before + 2} is in force, with the text of revision {before}" in result.stdout
     smf.wait_for(lambda: downlink(smf) == 100)
 
-    history = rows(live.run("policy", "history").stdout)
+    history = rows(run(live, "policy", "history").stdout)
     assert history[2].startswith(f"{before + 2} ")
     assert f"rollback to {before}" in history[2]
     assert history[3].endswith("[bold]slower\\x1b[2J")
-    assert live.run("policy", "show", before + 1).stdout == policy_with(100, rule)
+    assert run(live, "policy", "show", before + 1).stdout == policy_with(100, rule)
 
 
 def test_the_text_in_force_makes_no_new_revision(operator):

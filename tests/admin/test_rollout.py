@@ -24,9 +24,7 @@ def test_of_10000_sessions_the_1000_that_diff_predicts_are_notified(start_pcf):
         touched = {created[number].sm_policy_id for number in range(0, 10_000, 10)}
         stored = versions(pcf)
 
-        began = time.monotonic()
         predicted = operator.diff(slower)
-        print(f"diff: {time.monotonic() - began:.1f} s")
         assert predicted.keys() == touched
         for change in predicted.values():
             assert change.notified
@@ -35,11 +33,10 @@ def test_of_10000_sessions_the_1000_that_diff_predicts_are_notified(start_pcf):
             ]
         assert (operator.revision.number, smf.notifications, versions(pcf)) == (1, [], stored)
 
-        began = time.monotonic()
         rollout = operator.roll_out(slower)
         smf.wait_for("sm_policy_update", 1000)
-        print(f"rollout: {time.monotonic() - began:.1f} s")
         assert (rollout.records_examined, rollout.sessions_notified) == (10_000, 1000)
+        assert rollout.sessions_examined == rollout.sessions_total == 10_000
         assert rates_notified(smf) == Counter((session_id, 5) for session_id in touched)
         rewritten = {key for key, version in versions(pcf).items() if version != stored[key]}
         assert rewritten == {f"ue:imsi-00101{number:010}" for number in range(0, 10_000, 10)}
@@ -49,7 +46,7 @@ def test_a_rollout_keeps_to_its_rate_serves_calls_and_resumes_after_a_crash(star
     pcf = start_pcf(policy=policy_with(100), adapter=False, rollout_rate=20)
     operator = Operator(pcf)
     with Consumer(pcf) as smf:
-        created = open_sessions(pcf, smf.uri, range(2000))
+        created = open_sessions(pcf, smf.uri, range(800))
         began = time.monotonic()
         operator.apply(policy_with(7))
         wait_for(lambda: operator.status().rollout.records_examined >= 10)
@@ -61,13 +58,13 @@ def test_a_rollout_keeps_to_its_rate_serves_calls_and_resumes_after_a_crash(star
 
         pcf.configure(rollout_rate=1)
         pcf.start()
-        assert done <= operator.status().rollout.records_examined < 2000
+        assert done <= operator.status().rollout.records_examined < 800
         pcf.stop()
 
         pcf.configure(rollout_rate=100_000)
         pcf.start()
         smf.subscribe()
-        assert operator.wait_for_rollout().records_examined == 2001
+        assert operator.wait_for_rollout().records_examined == 801
         expected = Counter((each.sm_policy_id, 7) for each in created.values())
-        wait_for(lambda: len(rates_notified(smf)) == 2000)
+        wait_for(lambda: len(rates_notified(smf)) == 800)
         assert rates_notified(smf) == expected

@@ -7,6 +7,7 @@ import pytest
 
 from pcf.v1 import admin_sessions_pb2 as api
 from tests.admin.operating import open_sessions, policy_with, rows, run_json
+from tests.admin.terminal import run
 from tests.support import Af, Answer, Smf, new_ipv6_prefix, refusal, wait_for
 
 POLICY = """\
@@ -42,7 +43,7 @@ def test_explain_gives_each_value_its_rule_and_line(live, operator):
     smf.sync()
     wait_for(lambda: {s.status for s in operator.sessions()} == {api.PEER_STATUS_ACCEPTED})
 
-    shown = rows(live.run("explain", smf.ipv4).stdout)
+    shown = rows(run(live, "explain", smf.ipv4).stdout)
     assert shown[0] == f"pdu session {smf.id} of {smf.supi}, {smf.ipv4}, DNN ims, slice 1: accepted"
     assert "ambr 3 Mbps rule '[red]voice' 12 accepted" in shown
     assert "abroad 6 no roaming is false, not true" in shown
@@ -59,6 +60,16 @@ def test_explain_gives_each_value_its_rule_and_line(live, operator):
     assert any(
         "5QI 1" in r["description"] and "GBR 64 Kbps" in r["description"] for r in app["pcc_rules"]
     )
+
+
+@pytest.mark.parametrize("width", [40, 80, 120])
+def test_a_narrow_terminal_cuts_no_word(live, operator, width):
+    operator.apply(POLICY)
+    smf = Smf(live).open()
+    for arguments in (("explain", smf.id), ("sessions", "list"), ("policy", "history")):
+        wide = run(live, *arguments, COLUMNS="400").stdout.replace("─", "")
+        narrow = run(live, *arguments, COLUMNS=str(width)).stdout
+        assert set(wide.split()) - {"Comment", "Note"} <= set(narrow.split())
 
 
 def test_explain_follows_a_change_from_pending_to_refused_to_accepted(live, operator):
@@ -123,7 +134,7 @@ def test_sessions_are_listed_in_order_up_to_the_limit(live, operator):
     created = open_sessions(live, "", range(60))
     listed = [session.id for session in operator.sessions(type="PDU")]
     assert listed == [created[number].sm_policy_id for number in range(60)]
-    result = live.run("sessions", "list", "--limit", 2)
+    result = run(live, "sessions", "list", "--limit", 2)
     assert rows(result.stdout)[2:] == [
         f"{listed[n]} pdu imsi-00101000000000{n} 10.0.0.{n} internet 1 accepted" for n in (0, 1)
     ]
@@ -134,7 +145,7 @@ def test_show_and_terminate(live, operator):
     smf = Smf(live, dnn="[b]\x1b[31m").open()
     af = Af(smf).open()
     smf.sync()
-    shown = rows(live.run("sessions", "show", smf.supi).stdout)
+    shown = rows(run(live, "sessions", "show", smf.supi).stdout)
     assert {"dnn [b]\\x1b[31m", "ratType NR", "ambr 100 Mbps", f"PDU session {smf.id}"} <= set(
         shown
     )
@@ -198,7 +209,10 @@ def test_an_mbs_session_is_listed_predicted_and_explained(live, operator):
 
     operator.apply(policy_with(100, "mbs_rules: [{then: {allow: false, reason: closed}}]"))
     assert "closed" in value(operator.explain(mbs.id), "refusal").value
-    _, problem = refusal(operator.stub.TerminateSession, api.TerminateSessionRequest(id=mbs.id))
-    assert "no way to end" in problem.detail
-    for location in (context, association):
-        live.http.request("DELETE", location).expect(204)
+    assert run(live, "sessions", "terminate", mbs.id).stdout == (
+        f"mbs session {mbs.id} of 00a1b2-001-01, 198.51.100.1,232.0.0.1: removed\n"
+    )
+    assert live.http.get(association).problem == (404, "MBS_POLICY_ASSOCIATION_NOT_FOUND")
+    live.http.get(context).expect(200)
+    operator.stub.TerminateSession(api.TerminateSessionRequest(id=app.id))
+    assert operator.sessions(subject=mbs.owner) == []

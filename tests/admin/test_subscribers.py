@@ -5,6 +5,7 @@ import pytest
 
 from pcf.v1 import admin_subscribers_pb2 as api
 from tests.admin.operating import downlink, rows, run_json
+from tests.admin.terminal import run
 from tests.support import Smf, new_supi, refusal
 
 POLICY = """\
@@ -43,7 +44,7 @@ def test_a_list_is_imported_whole_or_not_at_all(live, admin, tmp_path):
     lines += [f"00102{number:010};;B" for number in range(900)]
     file = tmp_path / "list.csv"
     file.write_text("\r\n".join([*lines, "001029999999999;gild;C"]), "utf-8-sig")
-    result = live.run("subscribers", "import", file)
+    result = run(live, "subscribers", "import", file)
     assert result.returncode == 1
     assert result.stderr.startswith(f"{file}:903:2: 'gild' is not in plans; did you mean 'gold'?")
     assert not fetch(admin, smf.supi).HasField("stored")
@@ -52,7 +53,7 @@ def test_a_list_is_imported_whole_or_not_at_all(live, admin, tmp_path):
     for supi, plan in known:
         admin.UpdateSubscriber(api.UpdateSubscriberRequest(supi=supi, plan=plan))
     file.write_text("\r\n".join(lines), "utf-8-sig")
-    result = live.run("subscribers", "import", file)
+    result = run(live, "subscribers", "import", file)
     assert result.stdout == "901 subscribers: 899 created, 1 updated, 1 unchanged\n"
     assert "'Name' is ignored" in result.stderr
     smf.wait_for(lambda: downlink(smf) == 500)
@@ -62,7 +63,7 @@ def test_a_list_is_imported_whole_or_not_at_all(live, admin, tmp_path):
 def test_set_changes_only_what_it_is_given_and_delete_undoes_it(live, admin):
     smf = Smf(live, supi="imsi-001010000000042").open()
     flags = ("--groups", "Testers, lab", "--counter", "credit=low")
-    shown = rows(live.run("subscribers", "set", "001010000000042", *flags).stdout)
+    shown = rows(run(live, "subscribers", "set", "001010000000042", *flags).stdout)
     assert {"plan metered the policy", "groups testers, lab the database", "credit low"} <= set(
         shown
     )

@@ -1,5 +1,7 @@
 """A session from the AF's create to both deletes, over REST and gRPC, with and without crashes."""
 
+import time
+
 import grpc
 import pytest
 from grpc_status import rpc_status
@@ -21,7 +23,7 @@ from tests.mbs.peers import (
     qos_by_rule,
     service,
 )
-from tests.support import refusal
+from tests.support import refusal, wait_for
 
 
 def over_rest(pcf):
@@ -143,6 +145,33 @@ def test_the_whole_flow_with_kill_9_after_every_step(start_pcf):
         # The adapter holds nothing, so the core's death is the one that could lose something.
         pcf.core.kill()
         pcf.start()
+
+
+def test_a_session_whose_peers_are_all_silent_is_forgotten(start_pcf):
+    pcf = start_pcf(adapter=False, timers={"idle_mbs_session": 0.5})
+    af = MbsPolicyAuthorizationServiceStub(pcf.channel)
+    smf = MbsPolicyControlServiceStub(pcf.channel)
+    context = {
+        "mbs_session_id": grpc_session_id(),
+        "mbs_serv_info": {"mbs_media_comps": video(1, 1)},
+    }
+    context_id = af.CreateMbsAppSession(auth.CreateMbsAppSessionRequest(context=context)).context_id
+    time.sleep(0.2)
+    last_heard = time.time()
+    policy_id = smf.CreateMbsPolicy(control.CreateMbsPolicyRequest(context=context)).mbs_policy_id
+
+    def is_gone(get, request):
+        try:
+            get(request)
+        except grpc.RpcError as error:
+            return error.code() == grpc.StatusCode.NOT_FOUND
+        return False
+
+    wait_for(
+        lambda: is_gone(smf.GetMbsPolicy, control.GetMbsPolicyRequest(mbs_policy_id=policy_id))
+    )
+    assert time.time() >= last_heard + 0.5
+    assert is_gone(af.GetMbsAppSession, auth.GetMbsAppSessionRequest(context_id=context_id))
 
 
 def test_a_grpc_refusal_carries_the_offer(pcf):

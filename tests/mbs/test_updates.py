@@ -157,6 +157,18 @@ def test_an_update_that_is_tried_again_gets_the_same_change(af, mb_smf):
     assert changes == [{"mbsPccRules": {"2": None}}] * 2 + [None]
 
 
+def test_a_patch_that_is_tried_again_still_asks_for_contact(pcf, af):
+    patch = {"mbsServInfo": {"mbsMediaComps": {"2": None}}}
+    answers = [
+        pcf.http.patch(
+            af.location, patch, headers={"3gpp-Sbi-Request-Info": f"idempotency-key={key}"}
+        ).body
+        for key in "aab"
+    ]
+    assert [answer.get("contactPcfInd") for answer in answers] == [True, True, None]
+    assert "contactPcfInd" not in af.get()
+
+
 def test_the_changes_add_up_to_what_a_new_association_gets(pcf, af, mb_smf):
     dice = random.Random(29537)
     for _ in range(60):
