@@ -12,6 +12,7 @@ from google.protobuf.message import Message
 from pcf.v1.policy_authorization_pb2 import CreateAppSessionRequest
 from pcf.v1.sm_policy_control_pb2 import CreateSmPolicyRequest
 from pcf_common.causes import Cause
+from pcf_common.emergency import is_emergency_dnn, is_emergency_urn
 from pcf_common.problems import Problem
 from pcf_common.settings.overload import Overload
 
@@ -25,23 +26,22 @@ MAX_CALLERS = 16384
 _CALM_SECONDS = 1.0
 _LOG_SECONDS = 10.0
 
+# Gives those of the policy in force.
+EmergencyDnns = Callable[[], Collection[str]]
+
 
 class Overloaded(Problem):
     pass
 
 
 def is_emergency(request: Message, emergency_dnns: Collection[str]) -> bool:
-    """Whether a request is never to be shed. The DNNs are in lower case."""
+    """Whether a request is never to be shed."""
     if isinstance(request, CreateSmPolicyRequest):
-        dnn, urn = request.context.dnn, ""
-    elif isinstance(request, CreateAppSessionRequest):
-        dnn, urn = request.context.asc_req_data.dnn, request.context.asc_req_data.serv_urn
-    else:
-        return False
-    # A full DNN ends in the operator identifier (TS 23.003 9.1.2).
-    network = dnn.lower().partition(".mnc")[0]
-    service = urn.lower().removeprefix("urn:service:").partition(".")[0]
-    return service == "sos" or network in emergency_dnns or dnn.lower() in emergency_dnns
+        return is_emergency_dnn(request.context.dnn, emergency_dnns)
+    if isinstance(request, CreateAppSessionRequest):
+        data = request.context.asc_req_data
+        return is_emergency_urn(data.serv_urn) or is_emergency_dnn(data.dnn, emergency_dnns)
+    return False
 
 
 @dataclass(slots=True)
@@ -70,10 +70,15 @@ class _Place:
 
 
 class Admission:
-    def __init__(self, settings: Overload, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(
+        self,
+        settings: Overload,
+        emergency_dnns: EmergencyDnns,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
         self.in_progress = 0
         self._settings = settings
-        self._emergency_dnns = {dnn.lower() for dnn in settings.emergency_dnns}
+        self._emergency_dnns = emergency_dnns
         self._clock = clock
         self._lanes: dict[type[Message], _Lane] = {}
         self._numbers = count()
@@ -89,7 +94,7 @@ class Admission:
         now = self._clock()
         lane = self._lanes.get(type(request)) or self._new_lane(request)
         refusal = self._over_rate(caller, now) or self._over_capacity(lane, priority, now)
-        if refusal is not None and not is_emergency(request, self._emergency_dnns):
+        if refusal is not None and not is_emergency(request, self._emergency_dnns()):
             if now >= self._quiet_until.get(refusal.cause, 0):
                 self._quiet_until[refusal.cause] = now + _LOG_SECONDS
                 name = request.DESCRIPTOR.name
@@ -144,7 +149,10 @@ class Admission:
         """A burst that clears in time is no overload, nor are a few requests that are stuck."""
         if now < lane.shedding_until:
             return True
-        started = next(islice(lane.started.values(), lane.limit // 4, None))
+        # Twice, or the operations that follow a shed one would hover at their own limits.
+        if len(lane.started) < 2 * lane.limit:
+            return False
+        started = next(islice(lane.started.values(), lane.limit // 2, None))
         return now - started > self._settings.max_wait
 
 

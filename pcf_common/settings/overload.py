@@ -4,7 +4,6 @@ from typing import Annotated
 
 from pydantic import Field
 
-from pcf_common.settings.nrf import Dnn
 from pcf_common.settings.section import Section
 
 
@@ -17,7 +16,5 @@ class Overload(Section):
     """Shedding starts when the requests of one operation have waited this many seconds."""
     concurrency: Annotated[int, Field(ge=1, le=1024)] = 128
     """While shedding, how many creates of one kind are in progress at once."""
-    emergency_dnns: Annotated[tuple[Dnn, ...], Field(max_length=64)] = ("sos",)
-    """Requests for these DNNs are neither shed nor limited."""
     deadlines: bool = True
     """Refuse a request for which, by its headers, the caller has stopped waiting."""

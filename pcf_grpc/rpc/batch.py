@@ -4,10 +4,11 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import suppress
 
-from pcf.v1.batch_pb2 import Call, CallResult, ExchangeRequest, ExchangeResponse
+from pcf.v1.batch_pb2 import Call, CallResult, ExchangeRequest, ExchangeResponse, SheddingAdvice
 from pcf.v1.batch_pb2_grpc import BatchServiceServicer
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
+from pcf_common.security.overload import EmergencyDnns
 from pcf_grpc.concurrency import Tasks
 from pcf_grpc.rpc.batcher import Batcher
 from pcf_grpc.rpc.operations import Operation
@@ -20,7 +21,10 @@ MAX_OPEN_CALLS = 4096
 
 
 class BatchService(BatchServiceServicer):
-    def __init__(self, operations: list[Operation], gate: Gate) -> None:
+    def __init__(
+        self, operations: list[Operation], gate: Gate, emergency_dnns: EmergencyDnns
+    ) -> None:
+        self._emergency_dnns = emergency_dnns
         self._gate = gate
         self._operations = {operation.path: operation for operation in operations}
         self._closing = asyncio.Event()
@@ -56,9 +60,13 @@ class BatchService(BatchServiceServicer):
         await context.send_initial_metadata(())
         helpers.start(read())
         helpers.start(finish_on_close())
+        advised = None
         try:
             async for batch in results:
-                yield ExchangeResponse(results=batch)
+                dnns = self._emergency_dnns()
+                advice = None if dnns == advised else SheddingAdvice(emergency_dnns=dnns)
+                advised = dnns
+                yield ExchangeResponse(results=batch, shedding_advice=advice)
                 for _ in batch:
                     room.release()
         finally:

@@ -19,7 +19,7 @@ from pcf_common.credentials import Credentials
 from pcf_common.limits import MAX_MESSAGE_BYTES
 from pcf_common.security.channels import socket_target
 from pcf_common.security.identity import Authenticator, check_exposure
-from pcf_common.security.overload import Admission
+from pcf_common.security.overload import Admission, EmergencyDnns
 from pcf_common.settings import Address, Settings
 from pcf_grpc.concurrency import Tasks
 from pcf_grpc.delivery.consumers import Consumers
@@ -61,11 +61,13 @@ class Listeners:
         services: Sequence[Service],
         consumers: Consumers,
         status: StatusService,
+        emergency_dnns: EmergencyDnns,
     ) -> None:
         security = settings.security
         check_exposure("grpc", settings.grpc, security.grpc)
         self._consumers = consumers
         self._status = status
+        self._emergency_dnns = emergency_dnns
         self._operations = [each for service in services for each in operations_of(service)]
         self._names = [*(service.DESCRIPTOR.full_name for service in services), *_OWN_SERVICES]
         self._health: Any = health.aio.HealthServicer()
@@ -74,7 +76,7 @@ class Listeners:
         self._batches: list[BatchService] = []
         self._watchers = Tasks()
 
-        admission = Admission(settings.overload)
+        admission = Admission(settings.overload, emergency_dnns)
         authenticator = tls = None
         if security.grpc.authenticates:
             instance_id = str(settings.nrf.instance_id) if settings.nrf.instance_id else None
@@ -114,7 +116,7 @@ class Listeners:
     def _add(self, place: Address | Path, gate: Gate, tls: grpc.ServerCredentials | None) -> None:
         server = grpc.aio.server(options=_OPTIONS)
         add_unary_rpcs(server, self._operations, gate)
-        self._batches.append(BatchService(self._operations, gate))
+        self._batches.append(BatchService(self._operations, gate, self._emergency_dnns))
         add_BatchServiceServicer_to_server(self._batches[-1], server)
         add_NotificationServiceServicer_to_server(
             NotificationService(self._consumers, gate), server

@@ -30,6 +30,8 @@ _HEALTH_SECONDS = 2
 class Core:
     def __init__(self, link: Link, time_limit: float) -> None:
         self.connected = asyncio.Event()
+        # As the core last gave them.
+        self.emergency_dnns = frozenset[str]()
         self._link = link
         self._time_limit = time_limit
         self._ids = count(1)
@@ -108,6 +110,8 @@ class Core:
         self.connected.set()
         try:
             async for response in stream:
+                if response.HasField("shedding_advice"):
+                    self.emergency_dnns = frozenset(response.shedding_advice.emergency_dnns)
                 for result in response.results:
                     self._finish(result.id, result)
         finally:

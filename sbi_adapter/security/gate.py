@@ -49,7 +49,7 @@ class Gate:
         self._core = core
         self._authenticates = sbi.authenticates
         self._authenticator = Authenticator(settings, sbi, instance_id_of(settings))
-        self._admission = Admission(settings.overload)
+        self._admission = Admission(settings.overload, lambda: core.emergency_dnns)
         self._deadlines = Deadlines() if settings.overload.deadlines else None
 
     async def run(self) -> None:

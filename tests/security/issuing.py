@@ -8,14 +8,13 @@ import jwt
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 
+from sbi_adapter.routes import APIS
 from tests.support import RestClient
 from tests.support.values import with_members
 
 NRF_ID = "6f1c2b1e-0000-4000-8000-00000000000f"
 PCF_ID = "6f1c2b1e-0000-4000-8000-00000000000c"
-EVERY_SCOPE = (
-    "npcf-smpolicycontrol npcf-policyauthorization npcf-mbspolicyauth npcf-am-policy-control"
-)
+EVERY_SCOPE = " ".join(api.name for api in APIS)
 
 
 class Issuer:

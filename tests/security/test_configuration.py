@@ -1,5 +1,6 @@
 """Settings that would leave the PCF open, and what the log may show."""
 
+import asyncio
 import re
 
 import pytest
@@ -8,10 +9,12 @@ from hypothesis import strategies as st
 
 from pcf_common.security.identity import check_exposure
 from pcf_common.security.masking import Masker, without_secrets
-from pcf_common.settings import Address
+from pcf_common.settings import Address, Settings
 from pcf_common.settings.loading import load_settings
 from pcf_common.settings.security import Interface
 from pcf_common.settings.sources import SettingsError
+from pcf_grpc import server as core
+from sbi_adapter import server as adapter
 from tests.support import ROOT
 
 
@@ -29,6 +32,13 @@ def test_listening_beyond_loopback_needs_authentication_or_a_setting(caplog):
         "anyone who can reach [::]:1 (sbi) is served without authentication",
         "access tokens reach [::]:1 (sbi) without TLS",
     ]
+
+
+def test_neither_process_starts_open_to_all(tmp_path):
+    settings = Settings(sbi="192.0.2.1:1", grpc="192.0.2.1:2", database=str(tmp_path / "pcf.db"))
+    for process in (core, adapter):
+        with pytest.raises(OSError, match="callers would not be authenticated"):
+            asyncio.run(process.serve(settings, asyncio.Event()))
 
 
 @pytest.mark.parametrize(
@@ -52,8 +62,9 @@ def test_half_a_configuration_is_refused(tmp_path, text, message):
 
 def test_the_examples_in_the_manual_load(tmp_path):
     manual = (ROOT / "docs" / "security.md").read_text("utf-8")
-    first, *others = re.findall(r"```yaml\n(.*?)```", manual, re.DOTALL)
-    for example in (first, *others):
+    examples = re.findall(r"```yaml\n(.*?)```", manual, re.DOTALL)
+    assert examples
+    for example in examples:
         (tmp_path / "pcf.yaml").write_text(example)
         assert load_settings(tmp_path / "pcf.yaml", environment={}).model_fields_set
 

@@ -20,7 +20,7 @@ from pcf_common.security.overload import (
     parse_priority,
 )
 from pcf_common.settings.overload import Overload
-from tests.support import SM_POLICIES, Smf, refusal, wait_for
+from tests.support import Smf, refusal, wait_for
 
 CREATE, UPDATE = sm.CreateSmPolicyRequest(), sm.UpdateSmPolicyRequest()
 DELETE = sm.DeleteSmPolicyRequest()
@@ -33,7 +33,7 @@ class Load(ExitStack):
     def __init__(self, **settings):
         super().__init__()
         self.now = 100.0
-        self.admission = Admission(Overload(**settings), lambda: self.now)
+        self.admission = Admission(Overload(**settings), lambda: {"sos"}, lambda: self.now)
 
     def offer(self, request, count, caller="smf", priority=24):
         """How many are taken."""
@@ -128,18 +128,15 @@ def test_the_sbi_sheds_creates_while_the_core_is_behind_and_then_limits_a_caller
     assert (refused.problem, refused.headers["retry-after"]) == ((503, "NF_CONGESTION"), "1")
     assert [each.result().status for each in favoured] == [201, 204]
 
-    refused = wait_for(lambda: next((r for r in _reads(pcf) if r.status != 404), None))
+    refused = wait_for(lambda: (read := leaving.get()).status != 404 and read)
     assert refused.problem == (429, "NF_CONGESTION_RISK")
     assert 1 <= int(refused.headers["retry-after"]) <= 20
-    get, request = SmPolicyControlServiceStub(pcf.channel).GetSmPolicy, sm.GetSmPolicyRequest()
-    request.sm_policy_id = leaving.id
+    Smf(pcf, dnn="sos").open()
+    get = SmPolicyControlServiceStub(pcf.channel).GetSmPolicy
+    request = sm.GetSmPolicyRequest(sm_policy_id=leaving.id)
     codes = [refusal(get, request)[0] for _ in range(70)]
     assert codes[:60] == [grpc.StatusCode.NOT_FOUND] * 60
     assert grpc.StatusCode.RESOURCE_EXHAUSTED in codes
-
-
-def _reads(pcf):
-    return (pcf.http.get(SM_POLICIES + "/0") for _ in range(70))
 
 
 def test_a_late_request_is_refused_only_if_its_senders_clock_is_known_to_be_right(pcf):

@@ -71,6 +71,7 @@ MBS_CONTEXT = {
     "mbsSessionId": {"tmgi": {"mbsServiceId": "00a001", "plmnId": {"mcc": "001", "mnc": "01"}}}
 }
 AM_POLICY = {"supi": new_supi(), "notificationUri": "none", "suppFeat": "0"}
+SUBSCRIPTION = {"eventSubs": ["PLMN_CH"], "notifId": "1"}
 
 
 @pytest.mark.parametrize(
@@ -78,10 +79,12 @@ AM_POLICY = {"supi": new_supi(), "notificationUri": "none", "suppFeat": "0"}
     [
         ("/npcf-mbspolicyauth/v1/contexts", MBS_CONTEXT),
         ("/npcf-am-policy-control/v1/policies", AM_POLICY),
+        ("/npcf-eventexposure/v1/subscriptions", SUBSCRIPTION),
     ],
 )
 def test_other_services_are_covered_alike(site, collection, body):
     owner, other = site.function("owner").http, site.function("other").http
+    body = body | {"notifUri": site.pcf.peer.inbox().url} if body is SUBSCRIPTION else body
     location = owner.post(collection, body).expect(201).location
     other.get(location).expect(404)
     other.request("DELETE", location).expect(404)
