@@ -12,9 +12,9 @@ class Overload(Section):
     """The requests a second that one caller may make. Default: no limit."""
     caller_burst: Annotated[float, Field(gt=0, le=3600)] = 2
     """How many seconds' worth of that a caller may make at once."""
-    max_wait: Annotated[float, Field(gt=0, le=60)] = 1
+    max_wait: Annotated[float, Field(gt=0, le=60)] = 0.5
     """Shedding starts when the requests of one operation have waited this many seconds."""
-    concurrency: Annotated[int, Field(ge=1, le=1024)] = 128
+    concurrency: Annotated[int, Field(ge=1, le=1024)] = 64
     """While shedding, how many creates of one kind are in progress at once."""
     deadlines: bool = True
     """Refuse a request for which, by its headers, the caller has stopped waiting."""
