@@ -45,7 +45,7 @@ class ObservedConsumers(Consumers):
                 notification.traceparent = tracing.traceparent()
             answer = await super().send(name, notification, deadline)
             # A consumer can send any number.
-            outcome = _OUTCOMES.get(answer.outcome, _OUTCOMES[0])
+            outcome = _OUTCOMES.get(answer.outcome, "unspecified")
             if tracing.is_on():
                 attributes = {"pcf.resource": notification.resource_id, "pcf.outcome": outcome}
                 tracing.describe(attributes, failed=answer.outcome != OUTCOME_ACCEPTED)
