@@ -84,7 +84,7 @@ class Lab:
             folder.mkdir()
             with self.pcf(database) as pcf:
                 began = time.monotonic()
-                plan = Plan((pcf.grpc_url,), batch=True, concurrency=512, timeout=60, warmup=0)
+                plan = Plan((pcf.grpc_url,), batch=True, concurrency=128, timeout=60, warmup=0)
                 _run(replace(plan, idle=sessions, keep_idle=True, calls=1))
                 warn(f"  made {sessions:,} idle sessions in {time.monotonic() - began:.0f} s")
             filled.touch()
