@@ -84,7 +84,7 @@ class Security(Section):
     """Names in the certificates that may use the admin service."""
     proxies: Names = ()
     """Names in the certificates of SCPs, which may present the tokens of others."""
-    groups: Annotated[dict[GroupName, Names], Field(max_length=256)] = {}
+    groups: dict[GroupName, Names] = Field(default_factory=dict, max_length=256)
     """By a name of your choice, identities that share their contexts, such as an SMF set."""
     replace_foreign: bool = False
     """Let a create replace the colliding context of another identity."""
