@@ -7,17 +7,21 @@ from typing import Any
 from pcf.v1.sm_policy_decision_pb2 import PccRule, SmPolicyDecision
 
 # The maps whose entries exist only for the rules that refer to them.
-RULE_DATA_MAPS = ("qos_decs", "traff_cont_decs", "chg_decs", "conds")
+RULE_DATA_MAPS = ("qos_decs", "traff_cont_decs", "chg_decs", "conds", "qos_mon_decs")
 
 
 def rule_data(rule: PccRule) -> Iterator[tuple[str, str]]:
     """The map and key of each entry that belongs to the rule."""
     for key in rule.ref_qos_data:
         yield "qos_decs", key
+    for key in rule.ref_alt_qos_params:
+        yield "qos_decs", key
     for key in rule.ref_tc_data:
         yield "traff_cont_decs", key
     for key in rule.ref_chg_data:
         yield "chg_decs", key
+    for key in rule.ref_qos_mon:
+        yield "qos_mon_decs", key
     if rule.ref_cond_data:
         yield "conds", rule.ref_cond_data
 

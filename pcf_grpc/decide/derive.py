@@ -4,38 +4,60 @@ from collections.abc import Callable, Sequence
 
 from pcf.store.v1.subscriber_pb2 import AppSession, SmAssociation, Subscriber
 from pcf_common.problems import Problem
+from pcf_grpc.decide.af_charging import plan_af_charging_id
 from pcf_grpc.decide.allowances import plan_allowances
+from pcf_grpc.decide.data_off import plan_data_off
 from pcf_grpc.decide.draft import AppPlan, Draft
+from pcf_grpc.decide.emergency import block_ordinary_traffic, refuse_ordinary_service
+from pcf_grpc.decide.forking import request_of
 from pcf_grpc.decide.influence import plan_influence
 from pcf_grpc.decide.media import plan_media
+from pcf_grpc.decide.multi_access import plan_multi_access, plan_redundancy
 from pcf_grpc.decide.operator_rules import plan_operator_rules
 from pcf_grpc.decide.priority import raise_default_flow
+from pcf_grpc.decide.questions import plan_last_reports, plan_questions
+from pcf_grpc.decide.required_qos import plan_alternatives, plan_qos_monitoring
 from pcf_grpc.decide.routing import plan_routing
 from pcf_grpc.decide.session_rule import plan_default_rule, plan_session_rule
+from pcf_grpc.decide.sharing import plan_resource_sharing, share_priorities
 from pcf_grpc.decide.smf_profiles import SMF_PROFILES
 from pcf_grpc.decide.sponsoring import plan_final_usage, plan_sponsoring
 from pcf_grpc.decide.subscribed import apply_subscribed
 from pcf_grpc.decide.subscriptions import plan_subscriptions
 from pcf_grpc.decide.transfer import plan_transfer
+from pcf_grpc.decide.ue_filters import plan_ue_filters
 from pcf_grpc.policy import Policy, Trace
 from pcf_grpc.policy.facts import SessionFacts
 
 # Each runs for every app session, and may refuse it by raising a Problem.
 APP_SESSION_STEPS: Sequence[Callable[[Draft, AppPlan], None]] = (
+    refuse_ordinary_service,
     plan_media,
     plan_routing,
     plan_transfer,
     plan_sponsoring,
+    plan_af_charging_id,
+    plan_resource_sharing,
+    plan_alternatives,
     plan_subscriptions,
+    plan_qos_monitoring,
+    plan_questions,
 )
 
 # Each runs once, when the rules of the app sessions are known.
 PDU_SESSION_STEPS: Sequence[Callable[[Draft], None]] = (
     plan_final_usage,
+    plan_last_reports,
     plan_operator_rules,
     plan_influence,
     plan_allowances,
+    block_ordinary_traffic,
+    plan_data_off,
     plan_default_rule,
+    plan_multi_access,
+    plan_redundancy,
+    plan_ue_filters,
+    share_priorities,
     raise_default_flow,
 )
 
@@ -58,10 +80,13 @@ def derive(
         trace=trace,
     )
     draft.depends_on(terms)
+    if facts.state.HasField("network"):
+        draft.triggers.update(facts.state.network.triggers)
     apply_subscribed(draft)
     plan_session_rule(draft)
     for session in live_app_sessions(subscriber, association):
-        app = draft.apps[session.id] = AppPlan(session, session.request)
+        events = {subscription.event for subscription in session.request.ev_subsc.events}
+        app = draft.apps[session.id] = AppPlan(session, request_of(session), events)
         try:
             for app_step in APP_SESSION_STEPS:
                 app_step(draft, app)

@@ -1,15 +1,21 @@
 """The decision for one PDU session while the steps of `derive.py` build it."""
 
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from pcf.store.v1.subscriber_pb2 import AppSession, SmAssociation
+from pcf.v1.af_events_pb2 import AfEvent
 from pcf.v1.app_session_pb2 import AppSessionContextReqData
 from pcf.v1.charging_pb2 import ChargingData
+from pcf.v1.common_pb2 import PDU_SESSION_TYPE_ETHERNET, PDU_SESSION_TYPE_UNSTRUCTURED, Arp
+from pcf.v1.media_pb2 import MediaComponent
 from pcf.v1.sm_policy_decision_pb2 import (
     ConditionData,
     PccRule,
     PolicyControlRequestTrigger,
     QosData,
+    QosMonitoringData,
+    RequestedRuleDataType,
     SessionRule,
     SmPolicyDecision,
     TrafficControlData,
@@ -21,9 +27,12 @@ from pcf_grpc.decide.features import SmFeature
 from pcf_grpc.decide.smf_profiles import SmfProfile
 from pcf_grpc.policy import Policy, Trace
 from pcf_grpc.policy.facts import SessionFacts
-from pcf_grpc.policy.terms import MediaTerms, SessionTerms, Terms
+from pcf_grpc.policy.terms import AccessSteering, MediaTerms, SessionTerms, Terms
 
 SESSION_RULE_ID = "1"
+
+# Something that the SMF can be asked to report about a rule.
+Question: TypeAlias = RequestedRuleDataType.ValueType
 
 
 @dataclass(slots=True, kw_only=True)
@@ -43,6 +52,14 @@ class PlannedRule:
     condition: ConditionData | None = None
     # Its traffic does not count toward the PDU session's usage.
     exempt_from_session_usage: bool = False
+    # With the names of their profiles, best first.
+    alternatives: tuple[tuple[str, QosData], ...] = ()
+    monitoring: QosMonitoringData | None = None
+    data_off_exempt: bool = False
+    # None leaves it to the PDU session's.
+    multi_access: AccessSteering | None = None
+    # For `explain`: what it is for, if it is neither an AF's nor one of the operator's.
+    origin: str = ""
 
     # The AF's flows that it carries, if any.
     app_session_id: str = ""
@@ -52,6 +69,12 @@ class PlannedRule:
     signalling: bool = False
     # The SMF must say when the rule has its resources.
     confirm_allocation: bool = False
+    questions: tuple[Question, ...] = ()
+    # Set if it carries an AF's media.
+    component: MediaComponent | None = None
+    terms: MediaTerms | None = None
+    # Set if it shares priority: the ARP that it would have alone.
+    own_arp: Arp | None = None
 
 
 @dataclass(slots=True)
@@ -60,11 +83,14 @@ class AppPlan:
 
     session: AppSession
     request: AppSessionContextReqData
+    events: set[AfEvent.ValueType]
     rules: list[PlannedRule] = field(default_factory=list)
     # The policy's terms for each media component, or for an app session that has none.
     terms: list[MediaTerms] = field(default_factory=list)
     # Set if it cannot be authorized, in which case it gets no rules.
     refusal: Problem | None = None
+    # Set if its rules are shut for now, during which it can ask for nothing more.
+    suspension: Problem | None = None
 
 
 @dataclass(slots=True, kw_only=True)
@@ -95,6 +121,11 @@ class Draft:
     @property
     def session_rule(self) -> SessionRule:
         return self.decision.sess_rules[SESSION_RULE_ID]
+
+    @property
+    def carries_ip(self) -> bool:
+        kind = self.facts.context.pdu_session_type
+        return kind not in (PDU_SESSION_TYPE_ETHERNET, PDU_SESSION_TYPE_UNSTRUCTURED)
 
     def smf_supports(self, feature: SmFeature) -> bool:
         return feature.within(self.association.features)

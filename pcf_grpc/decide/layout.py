@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pcf.store.v1.subscriber_pb2 import RuleSlot, SmAssociation
-from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
+from pcf.v1.sm_policy_decision_pb2 import QosData, SmPolicyDecision
 from pcf_grpc.decide.bundles import copy_rule, digest, drop_orphans, rule_data
 from pcf_grpc.decide.draft import SESSION_RULE_ID, Draft, PlannedRule
 from pcf_grpc.decide.features import SmFeature
@@ -53,12 +53,36 @@ def _place(decision: SmPolicyDecision, rule: PlannedRule, slot: RuleSlot, qos_id
     if rule.qos is None:
         return
     pcc.precedence = slot.precedence
+    _keep_sharing_keys(rule.qos, slot, qos_id)
     pcc.ref_qos_data.append(_store(decision.qos_decs, "qos_id", qos_id, rule.qos))
-    tc_id = _id_by_shape(rule_id, rule.traffic_control)
-    pcc.ref_tc_data.append(_store(decision.traff_cont_decs, "tc_id", tc_id, rule.traffic_control))
+    for name, alternative in rule.alternatives:
+        alternative_id = _store(decision.qos_decs, "qos_id", f"{qos_id}-{name}", alternative)
+        pcc.ref_alt_qos_params.append(alternative_id)
+    if rule.monitoring is not None:
+        pcc.ref_qos_mon.append(_store(decision.qos_mon_decs, "qm_id", rule_id, rule.monitoring))
+    control = rule.traffic_control
+    tc_id = _id_by_shape(rule_id, control)
+    if control.steer_fun:
+        tc_id += f"-{_shape(control.steer_mode_ul):x}-{_shape(control.steer_mode_dl):x}"
+    pcc.ref_tc_data.append(_store(decision.traff_cont_decs, "tc_id", tc_id, control))
     if rule.charging is not None:
         chg_id = _id_by_shape(rule_id, rule.charging)
         pcc.ref_chg_data.append(_store(decision.chg_decs, "chg_id", chg_id, rule.charging))
+
+
+def alternative_name(qos_id: str) -> str:
+    """The profile that an alternative's id stands for."""
+    return qos_id.partition("-")[2]
+
+
+def _keep_sharing_keys(qos: QosData, slot: RuleSlot, qos_id: str) -> None:
+    """A key cannot be nulled, so a rule that stops sharing takes one that no other has."""
+    if qos.sharing_key_dl or slot.had_sharing_key_dl:
+        qos.sharing_key_dl = qos.sharing_key_dl or f"alone-{qos_id}"
+        slot.had_sharing_key_dl = True
+    if qos.sharing_key_ul or slot.had_sharing_key_ul:
+        qos.sharing_key_ul = qos.sharing_key_ul or f"alone-{qos_id}"
+        slot.had_sharing_key_ul = True
 
 
 def _store(entries: Any, id_field: str, key: str, data: Any) -> str:
@@ -70,8 +94,12 @@ def _store(entries: Any, id_field: str, key: str, data: Any) -> str:
 def _id_by_shape(rule_id: str, data: Any) -> str:
     """Most members of this data cannot be nulled, so it takes a new id when its set of members
     changes (TS 29.512 4.2.6.2.1). With only its first member, it has the rule's id."""
-    shape = sum(1 << (member.number - 2) for member, _ in data.ListFields())
+    shape = _shape(data) >> 1
     return rule_id if shape == 1 else f"{rule_id}-{shape:x}"
+
+
+def _shape(data: Any) -> int:
+    return sum(1 << (member.number - 1) for member, _ in data.ListFields())
 
 
 def _version(draft: Draft, rule: PlannedRule, slot: RuleSlot) -> None:

@@ -8,6 +8,7 @@ from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from pcf_grpc.decide import rates
 from pcf_grpc.decide.draft import AppPlan, Draft, PlannedRule
+from pcf_grpc.decide.explaining import explain_app
 from pcf_grpc.decide.features import SmFeature
 from pcf_grpc.decide.filters import MATCH_ALL
 from pcf_grpc.decide.qos import arp_for, qos_data_for, signal_characteristics
@@ -25,8 +26,12 @@ from pcf_grpc.policy.terms import MediaTerms
 
 
 def plan_media(draft: Draft, app: AppPlan) -> None:
+    if app.session.forked_media:
+        explain_app(draft, app, "media", "those of all early dialogues", "the AF's sipForkInd")
     for key, component in in_key_order(app.request.med_components):
-        if component.f_status != FLOW_STATUS_REMOVED:
+        if key in app.session.preempted:
+            explain_app(draft, app, f"component {key}", "no rules", "it was pre-empted")
+        elif component.f_status != FLOW_STATUS_REMOVED:
             _plan_component(draft, app, key, component)
     if app.request.af_app_id and not app.request.med_components:
         # The policy may have the application detected (TS 29.514 4.2.2.2).
@@ -57,6 +62,7 @@ def _rule_name(app: AppPlan, key: str) -> str:
 def _plan_component(draft: Draft, app: AppPlan, key: str, component: MediaComponent) -> None:
     terms = _authorize(draft, app, key, component)
     flows = service_flows(key, component, terms)
+    _check_filter_kinds(draft, key, flows)
     name = _rule_name(app, key)
     if terms.app_id and not component.med_sub_comps:
         draft.require(SmFeature.ADC, "detect applications")
@@ -117,6 +123,10 @@ def _rule(
         sub_component_keys=tuple(flow.key for flow in flows if flow.filters),
         component_version=component.cont_ver if component.HasField("cont_ver") else None,
         signalling=bool(signalling),
+        component=component,
+        terms=terms,
+        data_off_exempt=terms.data_off_exempt,
+        multi_access=terms.multi_access,
     )
     if terms.charging is not None:
         rule.charging = ChargingData()
@@ -144,6 +154,20 @@ def _qos(
         if downlink.maximum is not None:
             qos.maxbr_dl = downlink.maximum
     return qos
+
+
+def _check_filter_kinds(draft: Draft, key: str, flows: list[ServiceFlow]) -> None:
+    carries_ip = draft.carries_ip
+    for flow in flows:
+        if flow.sub.ethf_descs if carries_ip else flow.sub.f_descs:
+            wrong, right = ("ethfDescs", "fDescs") if carries_ip else ("fDescs", "ethfDescs")
+            pointer = component_pointer(key, "medSubComps", flow.key, wrong)
+            raise Problem(
+                Cause.FILTER_RESTRICTIONS,
+                f"{pointer}: this PDU session carries {'IP' if carries_ip else 'Ethernet'}; "
+                f"describe its flows in {right}",
+                param=pointer,
+            )
 
 
 def _check_filter_count(draft: Draft, rule: PlannedRule) -> None:

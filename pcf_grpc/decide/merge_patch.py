@@ -8,7 +8,7 @@ from pcf_common.descriptors import map_value
 
 
 def merge_patch(target: Any, patch: Any) -> None:
-    """Applies a patch whose fields the target has under the same names.
+    """Applies the fields of a patch that the target has under the same names.
 
     As in JSON, a null for something that the target lacks does nothing.
     """
@@ -27,7 +27,7 @@ def merge_patch(target: Any, patch: Any) -> None:
                 if fields[name].enum_type is not None:
                     target.ClearField(name)
                     target.unlisted[name] = value[name]
-        elif field.name != "nulls":
+        elif field.name != "nulls" and field.name in fields:
             _merge_field(target, field, value)
 
 

@@ -1,16 +1,21 @@
-"""Multimedia priority service (TS 29.512 4.2.6.2.12). The policy gives MPS media its ARP."""
+"""Multimedia priority and mission critical services (TS 29.512 4.2.6.2.12, 4.2.6.2.19).
+
+The policy gives their media its ARP.
+"""
 
 from pcf.v1.common_pb2 import PREEMPTION_CAPABILITY_MAY_PREEMPT, Arp
 from pcf_grpc.decide.draft import Draft
+from pcf_grpc.decide.explaining import explain
 from pcf_grpc.decide.qos import arp_for
+from pcf_grpc.policy.media import is_mission_critical
 
 
 def raise_default_flow(draft: Draft) -> None:
-    """While an MPS session lasts, the default and signalling flows rank at least as high as it."""
+    """While such a service lasts, the default and signalling flows rank at least as high as it."""
     default = draft.session_rule.auth_def_qos.arp
     priorities: list[Arp] = []
     for app in draft.apps.values():
-        if app.request.mps_id and app.refusal is None:
+        if (app.request.mps_id or is_mission_critical(app.request)) and app.refusal is None:
             of_rules = [rule.qos.arp for rule in app.rules if rule.qos and rule.sub_component_keys]
             priorities += of_rules or [arp_for(terms.qos.arp, default) for terms in app.terms]
     if not priorities:
@@ -21,10 +26,11 @@ def raise_default_flow(draft: Draft) -> None:
         if rule.qos and (rule.signalling or rule.qos.def_qos_flow_indication)
     ]
     for arp in priorities:
-        # Ordinary media inherit the default flow's level, and must not outrank MPS.
+        # Ordinary media inherit the default flow's level, and must not outrank these.
         arp.priority_level = min(arp.priority_level, default.priority_level)
     level = min(arp.priority_level for arp in priorities)
     may_preempt = any(arp.preempt_cap == PREEMPTION_CAPABILITY_MAY_PREEMPT for arp in priorities)
+    explain(draft, "default flow", f"ARP {level}", "a priority or mission critical app session")
     for arp in raised:
         arp.priority_level = min(arp.priority_level, level)
         if may_preempt:

@@ -29,6 +29,23 @@ def arp_for(terms: ArpTerms, fallback: Arp) -> Arp:
     )
 
 
+def combined_arp(arps: list[Arp]) -> Arp:
+    """As strong in each respect as the strongest of them."""
+    return Arp(
+        priority_level=min(arp.priority_level for arp in arps),
+        preempt_cap=_CAPABILITY[any(map(may_preempt, arps))],
+        preempt_vuln=_VULNERABILITY[all(map(is_preemptable, arps))],
+    )
+
+
+def may_preempt(arp: Arp) -> bool:
+    return arp.preempt_cap == _CAPABILITY[True]
+
+
+def is_preemptable(arp: Arp) -> bool:
+    return arp.preempt_vuln == _VULNERABILITY[True]
+
+
 def qos_data_for(profile: QosProfile, arp: Arp) -> QosData:
     """Without rates."""
     return QosData(

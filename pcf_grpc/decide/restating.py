@@ -8,12 +8,14 @@ from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
 from pcf_common.descriptors import rules_of
 from pcf_grpc.decide.bundles import rule_data
 from pcf_grpc.decide.compare import entries_touched
+from pcf_grpc.decide.features import SmFeature
 
 
 def restate(
     missed: SmPolicyDecision,
     held: SmPolicyDecision,
     change: SmPolicyDecision,
+    features: str,
     except_for: Collection[tuple[str, str]] = (),
 ) -> None:
     """Adds to `change` all that `missed` touched, as the SMF should hold it now."""
@@ -35,6 +37,17 @@ def restate(
             # It was made anew, but on top of the old one if the removal was missed.
             _repeat_losses(_lose_all(type(entries[key])()), entries[key])
     _restate_requests(missed, held, change)
+    _spare_unknown_members(change, features)
+
+
+def _spare_unknown_members(change: SmPolicyDecision, features: str) -> None:
+    """An SMF cannot have been left with a member of a feature that it lacks."""
+    no_monitoring = Null(field="ref_qos_mon")
+    for rule in change.pcc_rules.values():
+        if not SmFeature.DISABLE_UE_NOTIFICATION.within(features):
+            rule.ClearField("dis_ue_notif")
+        if no_monitoring in rule.nulls and not SmFeature.QOS_MONITORING.within(features):
+            rule.nulls.remove(no_monitoring)
 
 
 def _restate_requests(
@@ -54,6 +67,8 @@ def doubt_rule(doubt: SmPolicyDecision, held: SmPolicyDecision, rule_id: str) ->
     _lose_all(doubt.pcc_rules[rule_id])
     for key in held.pcc_rules[rule_id].ref_qos_data:
         _lose_all(doubt.qos_decs[key])
+    for key in held.pcc_rules[rule_id].ref_qos_mon:
+        _lose_all(doubt.qos_mon_decs[key])
 
 
 def _lose_all(entry: Any) -> Any:

@@ -83,10 +83,10 @@ def _service_flow(
     for rate, ceiling in zip((uplink, downlink), terms.max_rate, strict=True):
         if rate.maximum is not None and rate.maximum > ceiling:
             raise _above_ceiling(key, component, terms, rate.maximum, ceiling)
-    return ServiceFlow(sub_key, sub, filters, _open_directions(component, sub), (uplink, downlink))
+    return ServiceFlow(sub_key, sub, filters, open_directions(component, sub), (uplink, downlink))
 
 
-def _open_directions(component: MediaComponent, sub: MediaSubComponent) -> frozenset[int]:
+def open_directions(component: MediaComponent, sub: MediaSubComponent) -> frozenset[int]:
     """TS 29.514 4.2.2.3."""
     if sub.flow_usage == FLOW_USAGE_RTCP:
         return _BOTH_WAYS

@@ -31,5 +31,9 @@ def plan_session_rule(draft: Draft) -> None:
 def plan_default_rule(draft: Draft) -> None:
     """A match-all rule, for an SMF that does not make its own."""
     if draft.profile.default_rule:
-        pcc = n7.PccRule(flow_infos=[MATCH_ALL], precedence=LAST_PRECEDENCE)
-        draft.rules.insert(0, PlannedRule(name="default", pcc=pcc, qos=draft.default_flow_qos()))
+        draft.rules.insert(0, default_rule(draft, f"SMF profile {draft.profile.name!r}"))
+
+
+def default_rule(draft: Draft, origin: str) -> PlannedRule:
+    pcc = n7.PccRule(flow_infos=[MATCH_ALL], precedence=LAST_PRECEDENCE)
+    return PlannedRule(name="default", pcc=pcc, qos=draft.default_flow_qos(), origin=origin)

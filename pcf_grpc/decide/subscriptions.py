@@ -4,7 +4,7 @@ from pcf.v1 import af_events_pb2 as n5
 from pcf.v1 import sm_policy_decision_pb2 as n7
 from pcf_grpc.decide.draft import AppPlan, Draft
 
-# FAILED_RESOURCES_ALLOCATION needs no trigger, and USAGE_REPORT is in `sponsoring.py`.
+# FAILED_RESOURCES_ALLOCATION needs no trigger. The other events have steps of their own.
 TRIGGERS = {
     n5.AF_EVENT_PLMN_CHG: (n7.POLICY_CONTROL_REQUEST_TRIGGER_PLMN_CH,),
     n5.AF_EVENT_ACCESS_TYPE_CHANGE: (
@@ -12,11 +12,13 @@ TRIGGERS = {
         n7.POLICY_CONTROL_REQUEST_TRIGGER_RAT_TY_CH,
     ),
     n5.AF_EVENT_SUCCESSFUL_RESOURCES_ALLOCATION: (n7.POLICY_CONTROL_REQUEST_TRIGGER_SUCC_RES_ALLO,),
+    n5.AF_EVENT_OUT_OF_CREDIT: (n7.POLICY_CONTROL_REQUEST_TRIGGER_NO_CREDIT,),
+    n5.AF_EVENT_REALLOCATION_OF_CREDIT: (n7.POLICY_CONTROL_REQUEST_TRIGGER_REALLO_OF_CREDIT,),
 }
 
 
 def plan_subscriptions(draft: Draft, app: AppPlan) -> None:
-    events = {subscription.event for subscription in app.request.ev_subsc.events}
+    events = app.events
     for event in events:
         draft.triggers.update(TRIGGERS.get(event, ()))
     for rule in app.rules:

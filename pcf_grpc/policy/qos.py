@@ -13,7 +13,7 @@ from pcf.v1.common_pb2 import (
     QOS_RESOURCE_TYPE_NON_GBR,
     QosResourceType,
 )
-from pcf.v1.sm_policy_decision_pb2 import QosCharacteristics
+from pcf.v1.sm_policy_decision_pb2 import QosCharacteristics, QosData
 from pcf_grpc.policy.errors import quote
 from pcf_grpc.policy.model import Model, Name, Scalar, defined_in, short_or_long
 from pcf_grpc.policy.source import Source
@@ -25,6 +25,30 @@ STANDARD_5QIS: Mapping[int, QosResourceType.ValueType] = {
     **dict.fromkeys((1, 2, 3, 4, 65, 66, 67, *range(71, 77)), QOS_RESOURCE_TYPE_NON_CRITICAL_GBR),
     **dict.fromkeys((5, 6, 7, 8, 9, 10, 69, 70, 79, 80), QOS_RESOURCE_TYPE_NON_GBR),
     **dict.fromkeys(range(82, 91), QOS_RESOURCE_TYPE_CRITICAL_GBR),
+}
+# From the same table, the delay budget in milliseconds and the error rate of each GBR class.
+_DELAYS_AND_LOSSES = {
+    1: (100, "1E-2"),
+    2: (150, "1E-3"),
+    3: (50, "1E-3"),
+    4: (300, "1E-6"),
+    65: (75, "1E-2"),
+    66: (100, "1E-2"),
+    67: (100, "1E-3"),
+    71: (150, "1E-6"),
+    72: (300, "1E-4"),
+    73: (300, "1E-8"),
+    74: (500, "1E-8"),
+    76: (500, "1E-4"),
+    82: (10, "1E-4"),
+    83: (10, "1E-4"),
+    84: (30, "1E-5"),
+    85: (5, "1E-5"),
+    86: (5, "1E-4"),
+    87: (5, "1E-3"),
+    88: (10, "1E-3"),
+    89: (15, "1E-4"),
+    90: (20, "1E-4"),
 }
 _RESOURCE_TYPES = {
     "non_gbr": QOS_RESOURCE_TYPE_NON_GBR,
@@ -168,6 +192,21 @@ class Qos(Model):
             averaging_window=self.averaging_window,
             max_data_burst_volume=self.max_data_burst_volume,
             characteristics=characteristics,
+        )
+
+    @cached_property
+    def alternative(self) -> QosData | None:
+        """As a fallback for another profile (TS 29.512 4.2.3.22); None if it cannot be one."""
+        signalled = self.packet_delay_budget, self.packet_error_rate
+        delay, loss = _DELAYS_AND_LOSSES.get(self.five_qi, signalled)
+        rates = self.gbr or self.mbr or self.default_rate
+        if not (self.profile.is_gbr and rates and loss):
+            return None
+        return QosData(
+            gbr_ul=rates.uplink,
+            gbr_dl=rates.downlink,
+            packet_delay_budget=delay,
+            packet_error_rate=loss,
         )
 
 

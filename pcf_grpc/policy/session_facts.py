@@ -8,6 +8,7 @@ from pcf_grpc.policy.definitions import Definitions
 from pcf_grpc.policy.errors import quote
 from pcf_grpc.policy.facts import SessionFacts
 from pcf_grpc.policy.identifiers import Slice, Sst, slice_text
+from pcf_grpc.policy.load_levels import LoadLevelName
 from pcf_grpc.policy.matching import On, fact, watched_fact
 from pcf_grpc.policy.model import Name, OneOrMany
 from pcf_grpc.policy.rules import Outcome
@@ -82,6 +83,10 @@ class SessionView(UeView):
     def mps_priority_level(self) -> int:
         return self._state.udr.subscribed.mps_priority_level
 
+    @fact
+    def load_levels(self) -> list[str]:
+        return list(self._state.network.load_levels)
+
     @watched_fact
     def applications(self) -> list[str]:
         return sorted({running.app_id.lower() for running in self._state.applications})
@@ -110,6 +115,8 @@ class SessionMatch(UeMatch):
     application: Annotated[OneOrMany[Name], On("applications")] = ()
     """The app_id of a PCC rule, while the SMF reports that the application is running."""
     out_of_credit: Flag | None = None
+    load_level: Annotated[OneOrMany[LoadLevelName], On("load_levels")] = ()
+    """One of load_levels that the slice has reached."""
 
     def contradiction(self, definitions: Definitions) -> str | None:
         types = {int(text.partition("-")[0]) for text in self.slice}

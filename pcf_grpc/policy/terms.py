@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pcf.v1.charging_pb2 import ChargingData
+from pcf.v1.common_pb2 import ACCESS_TYPE_3GPP_ACCESS, AccessType
+from pcf.v1.multi_access_pb2 import STEER_MODE_VALUE_ACTIVE_STANDBY, SteerModeValue
 from pcf.v1.sm_policy_decision_pb2 import (
     PccRule,
     PolicyControlRequestTrigger,
@@ -45,6 +47,17 @@ class QosProfile:
 
 
 @dataclass(frozen=True, slots=True)
+class AccessSteering:
+    """How traffic is divided in a multi-access PDU session."""
+
+    mode: SteerModeValue.ValueType = STEER_MODE_VALUE_ACTIVE_STANDBY
+    preferred: AccessType.ValueType = ACCESS_TYPE_3GPP_ACCESS
+    has_standby: bool = True
+    percent_3gpp: int = 50
+    mptcp: bool = False
+
+
+@dataclass(frozen=True, slots=True)
 class Denial:
     # For the caller, so it says nothing of other subscribers.
     reason: str
@@ -73,6 +86,9 @@ class OperatorRule:
     exempt: bool = False
     activate_at: float | None = None
     deactivate_at: float | None = None
+    data_off_exempt: bool = False
+    # None leaves it to the PDU session's.
+    multi_access: AccessSteering | None = None
 
     @property
     def is_predefined(self) -> bool:
@@ -108,6 +124,11 @@ class SessionTerms(Terms):
     charging: SmPolicyDecision | None = None
     # Seconds.
     revalidate_after: int | None = None
+    emergency: bool = False
+    # All of its traffic goes on while the user has mobile data off. None: only on the IMS DNN.
+    data_off_exempt: bool | None = None
+    multi_access: AccessSteering = AccessSteering()
+    redundant: bool = False
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -115,6 +136,7 @@ class MediaTerms(Terms):
     qos: QosProfile
     # The `qosReference` names no profile, and the policy does not let it fall back.
     unknown_reference: bool = False
+    allow_unknown_reference: bool = True
     # The rate of a flow whose AF gives none. Always set with a GBR 5QI.
     default_rate: Rates | None = None
     # The most that one sub-component may ask for. More is cut down if `cap_rate`, else refused.
@@ -128,6 +150,11 @@ class MediaTerms(Terms):
     app_id: str | None = None
     # Without `chg_id`.
     charging: ChargingData | None = None
+    # The SMF must send the UE the filters.
+    filters_to_ue: bool = False
+    data_off_exempt: bool = False
+    # None leaves it to the PDU session's.
+    multi_access: AccessSteering | None = None
 
 
 @dataclass(frozen=True, slots=True)

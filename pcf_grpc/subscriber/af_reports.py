@@ -1,9 +1,23 @@
 """Telling an AF of the events that it subscribed to (TS 29.514 4.2.5.2)."""
 
 from pcf.store.v1.subscriber_pb2 import AppSession
-from pcf.v1.af_events_pb2 import AF_NOTIF_METHOD_ONE_TIME, AfEvent, EventsNotification
+from pcf.v1.af_events_pb2 import (
+    AF_EVENT_ANI_REPORT,
+    AF_NOTIF_METHOD_ONE_TIME,
+    AfEvent,
+    EventsNotification,
+)
 from pcf.v1.notification_pb2 import Notification
+from pcf_common.causes import Cause
+from pcf_grpc.records.ids import not_found
 from pcf_grpc.subscriber.context import Tx, app_session_uri
+
+
+def find_app_session(tx: Tx, app_session_id: str) -> AppSession:
+    session = tx.record.app_sessions.get(app_session_id)
+    if session is None:
+        raise not_found(Cause.APPLICATION_SESSION_CONTEXT_NOT_FOUND, app_session_id)
+    return session
 
 
 def is_subscribed(session: AppSession, event: AfEvent.ValueType) -> bool:
@@ -34,8 +48,11 @@ def conclude_report(session: AppSession, report: EventsNotification) -> None:
     subscription = session.request.ev_subsc
     for index in reversed(range(len(subscription.events))):
         entry = subscription.events[index]
-        if entry.event in reported and entry.notif_method == AF_NOTIF_METHOD_ONE_TIME:
+        once = entry.notif_method == AF_NOTIF_METHOD_ONE_TIME or entry.event == AF_EVENT_ANI_REPORT
+        if entry.event in reported and once:
             del subscription.events[index]
+    if AF_EVENT_ANI_REPORT in reported and subscription.req_anis:
+        subscription.ClearField("req_anis")
     if report.HasField("usg_rep") and not is_subscribed(session, AfEvent.AF_EVENT_USAGE_REPORT):
         subscription.ClearField("usg_thres")
     if not subscription.events:

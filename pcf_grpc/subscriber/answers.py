@@ -22,6 +22,7 @@ from pcf_grpc.decide.bundles import digest
 from pcf_grpc.decide.compare import apply_change
 from pcf_grpc.decide.draft import SESSION_RULE_ID
 from pcf_grpc.decide.smf_profiles import SMF_PROFILES
+from pcf_grpc.subscriber.access_info import answers_access_question, heard_from, take_access_info
 from pcf_grpc.subscriber.af_reports import events_uri
 from pcf_grpc.subscriber.app_sessions import unsubscribe
 from pcf_grpc.subscriber.context import Tx, log
@@ -91,10 +92,14 @@ def _accepted(
     camping = [news for news in given if news.ByteSize()]
     for news in camping:
         take_facts(tx, association, news)
+        if answers_access_question(change, news):
+            take_access_info(tx, association, heard_from(news))
     for report in partial:
         take_session_rule_reports(tx, association, report.sess_rule_reports)
     failures = [failure for report in partial for failure in report.rule_reports]
-    take_rule_reports(tx, association, failures, all_failures=True)
+    take_rule_reports(
+        tx, association, failures, camping[-1] if camping else None, all_failures=True
+    )
     if association.behind or camping or partial:
         reconcile(tx, association)
 

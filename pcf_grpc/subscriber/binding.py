@@ -42,6 +42,23 @@ def bind(
     return winners[0]
 
 
+def bind_by_dnn(
+    request: AppSessionContextReqData, candidates: Iterable[SmAssociation]
+) -> SmAssociation:
+    """Among the PDU sessions of the SUPI that a request gives in place of an address."""
+    found = [
+        association
+        for association in candidates
+        if not (association.expires_at or _differences(request, association.context, True))
+    ]
+    if len(found) != 1:
+        raise Problem(
+            Cause.PDU_SESSION_NOT_AVAILABLE,
+            f"that SUPI has {len(found)} PDU sessions that match DNN {request.dnn!r}",
+        )
+    return found[0]
+
+
 def _differences(
     request: AppSessionContextReqData, context: SmPolicyContextData, match_identities: bool
 ) -> list[str]:

@@ -6,12 +6,14 @@ A termination is only a request: the context stays until its peer deletes it, or
 from pcf.store.v1.subscriber_pb2 import AppSession, SmAssociation
 from pcf.v1.app_session_pb2 import (
     TERMINATION_CAUSE_PDU_SESSION_TERMINATION,
+    TERMINATION_CAUSE_PS_TO_CS_HO,
     TerminationCause,
     TerminationInfo,
 )
 from pcf.v1.notification_pb2 import Notification
 from pcf.v1.sm_policy_control_pb2 import SmPolicyAssociationReleaseCause, TerminationNotification
 from pcf_grpc.decide.derive import live_app_sessions
+from pcf_grpc.decide.features import AfFeature
 from pcf_grpc.subscriber.context import Tx, app_session_uri, log, sm_policy_uri
 
 
@@ -33,9 +35,15 @@ def stop_monitoring(tx: Tx, session: AppSession) -> None:
 
 
 def terminate_app_session(
-    tx: Tx, session: AppSession, cause: TerminationCause.ValueType, why: str
+    tx: Tx,
+    session: AppSession,
+    cause: TerminationCause.ValueType,
+    why: str,
+    handed_over: bool = False,
 ) -> None:
-    """TS 29.514 4.2.5.3."""
+    """TS 29.514 4.2.5.3. `handed_over` says that the call goes on in a circuit-switched network."""
+    if handed_over and AfFeature.IMS_SBI.within(session.response.supp_feat):
+        cause = TERMINATION_CAUSE_PS_TO_CS_HO
     log(tx, session.id, "asking the AF to delete its app session: %s", why)
     end_app_session(tx, session)
     tx.notify(
@@ -72,12 +80,16 @@ def terminate_association(
     )
 
 
-def remove_association(tx: Tx, association: SmAssociation) -> None:
+def remove_association(tx: Tx, association: SmAssociation, handed_over: bool = False) -> None:
     """Its app sessions outlive it, so that their AFs can still delete them (TS 29.513 5.2.3.1)."""
     sm_policy_id = association.id
     for session in live_app_sessions(tx.record, association):
         terminate_app_session(
-            tx, session, TERMINATION_CAUSE_PDU_SESSION_TERMINATION, "its PDU session ended"
+            tx,
+            session,
+            TERMINATION_CAUSE_PDU_SESSION_TERMINATION,
+            "its PDU session ended",
+            handed_over,
         )
     for session in tx.record.app_sessions.values():
         if session.sm_policy_id == sm_policy_id and session.usage.final_report_awaited:

@@ -8,8 +8,6 @@ from pcf.v1.sm_policy_control_pb2 import (
     SmPolicyNotification,
 )
 from pcf.v1.sm_policy_decision_pb2 import (
-    POLICY_CONTROL_REQUEST_TRIGGER_SUCC_RES_ALLO,
-    REQUESTED_RULE_DATA_TYPE_SUCC_RES_ALLO,
     SmPolicyDecision,
 )
 from pcf_grpc.decide.compare import apply_change, next_step
@@ -19,6 +17,7 @@ from pcf_grpc.decide.operator_session import forget_unwatched
 from pcf_grpc.decide.restating import restate
 from pcf_grpc.delivery.callbacks import route_of
 from pcf_grpc.subscriber.admission import note_guaranteed_rates
+from pcf_grpc.subscriber.asking import add_questions
 from pcf_grpc.subscriber.context import Tx, sm_policy_uri
 from pcf_grpc.subscriber.endings import terminate_app_session, terminate_association
 from pcf_grpc.subscriber.rule_reports import remember_previous
@@ -33,6 +32,7 @@ def reconcile(tx: Tx, association: SmAssociation, delay: float = 0) -> None:
 def derive_wanted(tx: Tx, association: SmAssociation, asking: str = "") -> Wanted:
     """Raises the refusal of the app session that is `asking`. Any other that can no longer be
     authorized is terminated."""
+    tx.network.update_inputs(tx.policy, tx.record, association)
     while True:
         draft = derive(tx.policy, tx.record, association, tx.now)
         refusals = {id_: app.refusal for id_, app in draft.apps.items() if app.refusal}
@@ -65,14 +65,16 @@ def deliver(tx: Tx, association: SmAssociation, wanted: Wanted, delay: float = 0
         return
     if association.in_doubt.ByteSize():
         again = SmPolicyDecision()
-        restate(association.in_doubt, association.accepted, again)
+        restate(association.in_doubt, association.accepted, again, association.features)
         association.ClearField("in_doubt")
         notify_smf(tx, association, again, delay)
         return
     change, is_last = next_step(association.accepted, wanted.decision, wanted.draft.profile)
-    association.behind = not is_last
+    # A question may need a rule stated again, which does not mix with other changes to rules.
+    ask_anew = association.has_new_question and not (change.pcc_rules or change.nulls)
+    mark_sent(association, wanted, change, ask_anew)
+    association.behind = not is_last or association.has_new_question
     if change.ByteSize():
-        mark_sent(association, wanted, change)
         gap = association.heard_at + wanted.draft.profile.notification_gap - tx.now
         notify_smf(tx, association, change, max(delay, gap))
 
@@ -95,11 +97,10 @@ def notify_smf(tx: Tx, association: SmAssociation, change: SmPolicyDecision, del
     )
 
 
-def mark_sent(association: SmAssociation, wanted: Wanted, change: SmPolicyDecision) -> None:
-    """Notes the rules in a change, and asks in it for the confirmations that AFs want."""
-    confirmation_wanted = (
-        POLICY_CONTROL_REQUEST_TRIGGER_SUCC_RES_ALLO in change.policy_ctrl_req_triggers
-    )
+def mark_sent(
+    association: SmAssociation, wanted: Wanted, change: SmPolicyDecision, ask_anew: bool = False
+) -> None:
+    """Notes the rules in a change, and asks in it for the reports that AFs want."""
     for rule_id in change.pcc_rules:
         rule, slot = wanted.rules[rule_id]
         if slot.failed_digest == slot.wanted_digest:
@@ -108,13 +109,7 @@ def mark_sent(association: SmAssociation, wanted: Wanted, change: SmPolicyDecisi
         slot.sent_digest, slot.failed_digest, slot.inactive = slot.wanted_digest, b"", False
         slot.awaiting_allocation = rule.confirm_allocation
         slot.ClearField("previous")
-        confirmation_wanted |= rule.confirm_allocation
-    # The list replaces the one before, so it names every rule that is still awaited.
-    awaited = [id_ for id_, (_, slot) in wanted.rules.items() if slot.awaiting_allocation]
-    if confirmation_wanted and awaited:
-        change.last_req_rule_data.add(
-            ref_pcc_rule_ids=awaited, req_data=[REQUESTED_RULE_DATA_TYPE_SUCC_RES_ALLO]
-        )
+    add_questions(association, wanted, change, ask_anew)
     if change.sess_rules:
         association.refused_session_rule = b""
 

@@ -9,6 +9,7 @@ from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData, SmPolicyUpdateConte
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from pcf_grpc.decide.derive import live_app_sessions
+from pcf_grpc.exposure.observing import exposed_values, observe_changes
 from pcf_grpc.subscriber.access_events import report_changes
 from pcf_grpc.subscriber.addresses import Prefix, addresses_in, match_length
 from pcf_grpc.subscriber.context import Tx
@@ -24,6 +25,7 @@ _ADDRESS_FIELDS = ("ipv4_address", "ipv6_address_prefix")
 def take_facts(
     tx: Tx, association: SmAssociation, news: SmPolicyUpdateContextData | UeCampingRep
 ) -> None:
+    exposed = exposed_values(tx, association)
     context: Any = association.context
     if news.access_type and news.access_type != context.access_type:
         context.ClearField("rat_type")
@@ -37,8 +39,11 @@ def take_facts(
     if isinstance(news, SmPolicyUpdateContextData):
         for key, area in news.rep_pra_infos.items():
             association.presence[area.pra_id or key] = area.presence_state
+        _take_released_access(context, news)
         _take_addresses(tx, association, news)
     report_changes(tx, association, news)
+    if exposed:
+        observe_changes(tx, association, exposed)
 
 
 def fill_in_defaults(context: SmPolicyContextData) -> None:
@@ -48,6 +53,15 @@ def fill_in_defaults(context: SmPolicyContextData) -> None:
         arp.preempt_vuln = arp.preempt_vuln or common_pb2.PREEMPTION_VULNERABILITY_PREEMPTABLE
     if context.HasField("serv_nf_id") and not context.serv_nf_id.an_gw_addr.ByteSize():
         context.ClearField("serv_nf_id")
+
+
+def _take_released_access(context: SmPolicyContextData, news: SmPolicyUpdateContextData) -> None:
+    """A multi-access PDU session goes on over its other access (TS 29.512 4.2.4.25)."""
+    released, other = news.rel_access_info.access_type, context.add_access_info
+    if released and other.access_type:
+        if released == context.access_type:
+            context.access_type, context.rat_type = other.access_type, other.rat_type
+        context.ClearField("add_access_info")
 
 
 def _take_addresses(tx: Tx, association: SmAssociation, news: SmPolicyUpdateContextData) -> None:

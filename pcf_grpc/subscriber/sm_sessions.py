@@ -7,7 +7,7 @@ from pcf.store.v1.subscriber_pb2 import SmAssociation
 from pcf.v1.charging_pb2 import AccuUsageReport, UsageMonitoringData
 from pcf.v1.sm_policy_control_pb2 import CreateSmPolicyRequest, SmPolicyControl
 from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
-from pcf.v1.sm_policy_report_pb2 import SmPolicyDeleteData
+from pcf.v1.sm_policy_report_pb2 import PDU_SESSION_REL_CAUSE_PS_TO_CS_HO, SmPolicyDeleteData
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from pcf_grpc.access.reconcile import follow_subscriber
@@ -15,6 +15,8 @@ from pcf_grpc.decide.allowances import count_usage
 from pcf_grpc.decide.features import SmFeature
 from pcf_grpc.decide.smf_profiles import recognise_smf
 from pcf_grpc.records.ids import not_found
+from pcf_grpc.security.ownership import is_visible
+from pcf_grpc.subscriber.access_info import heard_from, keep_for_delete
 from pcf_grpc.subscriber.context import Tx, log
 from pcf_grpc.subscriber.endings import remove_association
 from pcf_grpc.subscriber.reconcile import derive_wanted, mark_sent, reconcile
@@ -61,7 +63,13 @@ def describe_association(tx: Tx, sm_policy_id: str) -> SmPolicyControl:
 def delete_association(tx: Tx, sm_policy_id: str, data: SmPolicyDeleteData) -> None:
     association = find_association(tx, sm_policy_id)
     take_usage(tx, association, data.accu_usage_reports, final=True)
-    remove_association(tx, association)
+    bound = [app for app in tx.record.app_sessions.values() if app.sm_policy_id == association.id]
+    if bound and (heard := heard_from(data)).ByteSize():
+        for session in bound:
+            keep_for_delete(session, heard)
+    remove_association(
+        tx, association, data.pdu_sess_rel_cause == PDU_SESSION_REL_CAUSE_PS_TO_CS_HO
+    )
     reconcile_others(tx)
 
 
@@ -69,7 +77,9 @@ def find_association(tx: Tx, sm_policy_id: str) -> SmAssociation:
     """By its id, or by "{supi}-{pduSessionId}", which SD-Core's SMF uses whatever it was told."""
     for association in tx.record.sm_associations.values():
         alias = f"{tx.record.supi}-{association.context.pdu_session_id}"
-        if sm_policy_id in (association.id, alias):
+        if sm_policy_id == association.id or (
+            sm_policy_id == alias and is_visible(tx.stored, association.id)
+        ):
             return association
     raise not_found(Cause.POLICY_ASSOCIATION_NOT_FOUND, sm_policy_id)
 

@@ -2,7 +2,11 @@
 
 from pcf.store.v1.subscriber_pb2 import SmAssociation
 from pcf.v1.sm_policy_control_pb2 import UpdateSmPolicyRequest
-from pcf.v1.sm_policy_decision_pb2 import POLICY_CONTROL_REQUEST_TRIGGER_RES_MO_RE, SmPolicyDecision
+from pcf.v1.sm_policy_decision_pb2 import (
+    POLICY_CONTROL_REQUEST_TRIGGER_AN_INFO,
+    POLICY_CONTROL_REQUEST_TRIGGER_RES_MO_RE,
+    SmPolicyDecision,
+)
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from pcf_grpc.decide.bundles import digest
@@ -10,10 +14,12 @@ from pcf_grpc.decide.compare import entries_touched, next_step, restate_entry
 from pcf_grpc.decide.layout import Wanted
 from pcf_grpc.decide.operator_session import note_update
 from pcf_grpc.decide.restating import restate
+from pcf_grpc.subscriber.access_info import heard_from, take_access_info
 from pcf_grpc.subscriber.context import Tx
+from pcf_grpc.subscriber.deletion import take_releases
+from pcf_grpc.subscriber.flow_events import pass_on_events, reports_of_state
 from pcf_grpc.subscriber.reconcile import deliver, derive_wanted, mark_accepted, mark_sent
 from pcf_grpc.subscriber.rule_reports import (
-    take_qos_notifications,
     take_rule_reports,
     take_session_rule_reports,
 )
@@ -39,9 +45,13 @@ def update_association(tx: Tx, request: UpdateSmPolicyRequest) -> SmPolicyDecisi
     note_update(association, update, tx.now)
     repeated = request_digest == association.last_update.request_digest
     held_before = set(association.accepted.pcc_rules)
-    take_rule_reports(tx, association, update.rule_reports, repeated=repeated)
+    if POLICY_CONTROL_REQUEST_TRIGGER_AN_INFO in update.rep_policy_ctrl_req_triggers:
+        take_access_info(tx, association, heard_from(update))
+    take_releases(tx, association, update)
+    # Before the reports that may end an app session, so that its AF hears why.
+    pass_on_events(tx, association, update)
+    take_rule_reports(tx, association, reports_of_state(update), update, repeated=repeated)
     take_session_rule_reports(tx, association, update.sess_rule_reports)
-    take_qos_notifications(tx, association, update.qnc_reports)
     if update.accu_usage_reports and _is_first_try(association, request, request_digest):
         take_usage(tx, association, update.accu_usage_reports)
     if association.expires_at:
@@ -107,7 +117,7 @@ def _repeat_last_answer(
         # What the notification touches has to wait, and so has data that its rules may still use.
         association.in_doubt.MergeFrom(lost)
         in_flight |= {(null.field, null.key) for null in lost.nulls if null.field != "pcc_rules"}
-    restate(lost, accepted, answer, except_for=in_flight)
+    restate(lost, accepted, answer, association.features, except_for=in_flight)
 
 
 def _is_first_try(

@@ -28,7 +28,7 @@ def test_an_smf_that_gives_no_subscribed_qos_gets_the_operators(pcf):
     assert smf.session_rule["authDefQos"]["5qi"] == 9
 
 
-@pytest.mark.parametrize(("offered", "agreed"), [("0", 0), ("13", 0x11), ("00800", 0x800)])
+@pytest.mark.parametrize(("offered", "agreed"), [("0", 0), ("1013", 0x13), ("00800", 0x800)])
 def test_features_are_those_that_both_sides_have(pcf, offered, agreed):
     assert int(Smf(pcf, suppFeat=offered).open().decision["suppFeat"], 16) == agreed
 

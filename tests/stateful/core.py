@@ -9,6 +9,7 @@ from pcf.store.v1.record_pb2 import StoredRecord
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from pcf_common.settings.model import Settings, Timers
+from pcf_grpc.bdt.directory import TransferDirectory
 from pcf_grpc.delivery.consumers import Consumers
 from pcf_grpc.neighbours.lookups import Lookups
 from pcf_grpc.neighbours.subscribers import SubscriberNeighbours
@@ -40,13 +41,15 @@ class Core:
 
     def _start(self):
         self._store = self._run(open_store(str(Path(self._directory.name, "pcf.db"))))
-        # No test answers during a delete, so its wait for usage may as well be short.
+        # No test answers during a delete, so its wait for the SMF may as well be short.
         timers = Timers(final_usage=0.001)
         self._records = Records(self._store, RECORD_KINDS, self._policy, timers, lambda: self.now)
         ids = ResourceIds(self._store)
-        none = SubscriberNeighbours(Settings(), self._records, Lookups(Consumers()))
+        alone = Settings(), self._records, Lookups(Consumers())
+        none = SubscriberNeighbours(*alone)
         services = [
-            kind(self._records, ids, none) for kind in (SmPolicyControl, PolicyAuthorization)
+            SmPolicyControl(self._records, ids, none),
+            PolicyAuthorization(self._records, ids, none, TransferDirectory(*alone)),
         ]
         self._operations = {op.name: op for each in services for op in operations_of(each)}
 

@@ -19,7 +19,11 @@ from tests.stateful.pdu_session import PduSession
 from tests.support import ROOT
 from tests.support.decisions import changed
 
-POLICY = parse_policy((ROOT / "pcf_grpc/policy/starter.yaml").read_text() + requests.AGREEMENTS)
+_STARTER = (ROOT / "pcf_grpc/policy/starter.yaml").read_text()
+POLICY = parse_policy(
+    _STARTER.replace("\nqos_profiles:\n", "\nqos_profiles:\n" + requests.ALTERNATIVES)
+    + requests.AGREEMENTS
+)
 ANY = st.integers(0, 11)
 # Enough for the longest chain of removals, retries and reports that one state can need.
 MAX_ROUNDS = 100
@@ -42,6 +46,9 @@ class PolicyMachine(RuleBasedStateMachine):
         self.apps = {}
         """The `ascReqData` of each app session as its AF sees it, until it is deleted."""
         self.terminated = set()
+        self.forks = {}
+        """The flows of the earlier dialogues of each call that is forked."""
+        self.may_have_preempted = False
 
     # The AFs.
 
@@ -56,6 +63,7 @@ class PolicyMachine(RuleBasedStateMachine):
         context = decode({"ascReqData": request}, AppSessionContext)
         if created := self._ask("CreateAppSession", context=context):
             self.apps[created.app_session_id] = request
+            self._note_priority()
         if deliver:
             self.deliver_all()
 
@@ -70,9 +78,32 @@ class PolicyMachine(RuleBasedStateMachine):
         app_id = pick(self.apps, index)
         body = decode({"ascReqData": patch}, AppSessionContextUpdateDataPatch, patch=True)
         if self._ask("UpdateAppSession", app_session_id=app_id, patch=body):
-            self.apps[app_id] = changed(self.apps[app_id], patch)
+            self._note_patch(app_id, patch)
         if deliver:
             self.deliver_all()
+
+    @with_apps
+    @rule(index=ANY, patch=requests.media_patches, deliver=st.booleans())
+    def af_adds_a_dialogue(self, index, patch, deliver):
+        self.af_patches(index, patch | {"sipForkInd": "SEVERAL_DIALOGUES"}, deliver)
+
+    def _note_patch(self, app_id, patch):
+        before = self.apps[app_id]
+        request = self.apps[app_id] = changed(before, patch)
+        if request.pop("sipForkInd", None):
+            self.forks.setdefault(app_id, set()).update(requests.flows_in(before))
+        elif "medComponents" in patch and self.forks.pop(app_id, None) is not None:
+            request["medComponents"] = requests.as_final_answer(request, patch)
+        self._note_priority()
+
+    def _note_priority(self):
+        """Only these rates together reach the subscriber's limit."""
+        asked = str(self.apps)
+        self.may_have_preempted |= "resPrio" in asked and ("70 Mbps" in asked or bool(self.forks))
+
+    @rule()
+    def p_cscf_fails(self):
+        self._ask("RestorePcscf", restoration={"ue_ipv4": self.session.ipv4})
 
     @with_apps
     @rule(index=ANY, subscription=st.none() | requests.subscriptions)
@@ -85,10 +116,12 @@ class PolicyMachine(RuleBasedStateMachine):
             self._ask("PutEventsSubscription", app_session_id=app_id, ev_subsc=body)
 
     @with_apps
-    @rule(index=ANY)
-    def af_deletes(self, index):
+    @rule(index=ANY, asked=st.none() | requests.subscriptions)
+    def af_deletes(self, index, asked=None):
         app_id = pick(self.apps, index)
-        self._ask("DeleteAppSession", app_session_id=app_id)
+        body = asked and decode(asked, EventsSubscReqData)
+        self._ask("DeleteAppSession", app_session_id=app_id, ev_subsc=body)
+        self.forks.pop(app_id, None)
         del self.apps[app_id]
 
     def _ask(self, name, **fields):
@@ -164,15 +197,17 @@ class PolicyMachine(RuleBasedStateMachine):
 
     def _assert_rules_match_requests(self):
         """Unlike `wanted`, this does not take the PCF's word for anything."""
-        live = [request for id_, request in self.apps.items() if id_ not in self.terminated]
-        if not live:
+        live = {id_: request for id_, request in self.apps.items() if id_ not in self.terminated}
+        if not live and not self.session.has_rules_of_its_own:
             assert len(self.smf.rules) <= self.smf.default_rules
-            for name in ("qosDecs", "traffContDecs", "chgDecs", "umDecs", "praInfos"):
+            for name in ("qosDecs", "traffContDecs", "chgDecs", "umDecs", "praInfos", "qosMonDecs"):
                 assert len(self.smf.decision.get(name, {})) <= self.smf.default_rules
             assert set(self.smf.decision["policyCtrlReqTriggers"]) == {"SE_AMBR_CH", "DEF_QOS_CH"}
         if not self.session.has_failed:
-            asked = {flow for request in live for flow in requests.flows_in(request)}
-            assert requests.flows_held(self.smf.rules) == asked
+            asked = {flow for request in live.values() for flow in requests.flows_in(request)}
+            asked = asked.union(*(self.forks.get(id_, ()) for id_ in live))
+            held = requests.flows_held(self.smf.rules)
+            assert held <= asked if self.may_have_preempted else held == asked
 
     def teardown(self):
         try:

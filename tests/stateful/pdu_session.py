@@ -23,11 +23,14 @@ class PduSession:
         self.late_answer = None
         """A notification's id and the answer that is on its way."""
         self.has_failed = False
+        self.has_rules_of_its_own = False
+        """It has been a multi-access session, or has had mobile data off."""
         self._keys = count()
         self._collisions = 0
         context = sm_context(
             supi="imsi-001010000000001",
             ipv4Address=self.ipv4,
+            dnn="internet",
             notificationUri="http://smf.test" + smf.callback_path,
             suppFeat=smf.features,
         )
@@ -49,6 +52,7 @@ class PduSession:
 
     def update(self, body, lost=False):
         self.finish_update()
+        self.has_rules_of_its_own |= bool(body.get("maPduInd") or body.get("3gppPsDataOffStatus"))
         if "ipv4Address" in body:
             body = body | {"relIpv4Address": self.ipv4}
             self.ipv4 = body["ipv4Address"]

@@ -13,6 +13,8 @@ sponsors:
   acme: {rating_group: 7}
   zenith: {}
 """
+# Added to the starter policy's profiles.
+ALTERNATIVES = "  low: {5qi: 4, gbr: 20 Kbps}\n"
 
 
 def one_of(*values):
@@ -62,6 +64,10 @@ _component_changes = some(
     marBwUl=_rates,
     marBwDl=_rates,
     contVer=one_of(1, 2, 3),
+    altSerReqs=one_of(["low"], ["voice", "low"], None),
+    disUeNotif=st.booleans(),
+    sharingKeyDl=one_of(1, 2, None),
+    prioSharingInd=one_of("ENABLED", "DISABLED"),
     medSubComps=some(**{str(n): _sub_components(n) | st.none() for n in (1, 2)}).filter(bool),
 )
 
@@ -90,15 +96,21 @@ def _component_patches(number):
 
 
 def _subscription(events, threshold):
-    listed = [{"event": event} for event in events]
+    listed = [_MONITORING.get(event, {"event": event}) for event in events]
     usage = {"usgThres": threshold} if threshold else {}
+    usage |= {"qosMon": {"repThreshDl": 20}} if "delay over a threshold" in events else {}
     listed += [{"event": "USAGE_REPORT"}] if threshold else []
     return {"events": listed, "notifUri": "http://af.test/events"} | usage
 
 
+_MONITORING = {
+    "delay over a threshold": {"event": "QOS_MONITORING", "waitTime": 1},
+    "delay each minute": {"event": "QOS_MONITORING", "notifMethod": "PERIODIC", "repPeriod": 60},
+}
 _EVENTS = (
     *("SUCCESSFUL_RESOURCES_ALLOCATION", "FAILED_RESOURCES_ALLOCATION"),
     *("QOS_NOTIF", "ACCESS_TYPE_CHANGE", "PLMN_CHG"),
+    *("ANI_REPORT", "CHARGING_CORRELATION", "EPS_FALLBACK", "OUT_OF_CREDIT", *_MONITORING),
 )
 subscriptions = st.builds(
     _subscription,
@@ -117,11 +129,15 @@ other_patches = st.one_of(
     st.fixed_dictionaries({"afRoutReq": _routing}),
     st.fixed_dictionaries({"evSubsc": subscriptions | st.none()}),
     st.fixed_dictionaries({"mpsId": st.just("mps"), "resPrio": one_of("PRIO_2", "PRIO_16")}),
+    st.fixed_dictionaries(
+        {"mcpttId": st.just("group"), "resPrio": one_of("PRIO_2", "PRIO_16")},
+        optional={"preemptControlInfo": one_of("MOST_RECENT", "HIGHEST_BW")},
+    ),
 )
 media_patches = _component_patches(1) | _component_patches(2)
 creates = st.builds(
     lambda components, extras: (
-        {"notifUri": "http://af.test/ended", "suppFeat": "ffff", "medComponents": components}
+        {"notifUri": "http://af.test/ended", "suppFeat": "fffffff", "medComponents": components}
         | {name: value for extra in extras for name, value in extra.items()}
     ),
     st.fixed_dictionaries({"1": _whole_components(1)}, optional={"2": _whole_components(2)}),
@@ -147,6 +163,10 @@ smf_news = st.one_of(
         subsDefQos=one_of({"5qi": 8, "arp": _ARP, "priorityLevel": 20}, {"5qi": 9, "arp": _ARP}),
     ),
     _news("UE_IP_CH", ipv4Address=one_of("10.0.0.1", "10.0.0.2")),
+    _news("PS_DA_OFF", **{"3gppPsDataOffStatus": st.booleans()}),
+    _news("AN_INFO", ueTimeZone=one_of("+01:00", "+02:00")),
+    _news("AN_CH_COR", accNetChIds=st.just([{"accNetChaIdValue": 1, "sessionChScope": True}])),
+    _news("MA_PDU", maPduInd=st.just("MA_PDU_REQUEST"), atsssCapab=st.just("ATSSS_LL")),
     _news("RAT_TY_CH", ratType=one_of("NR", "EUTRA")),
     _news(
         "PRA_CH",
@@ -172,7 +192,19 @@ def flows_held(rules):
         (each, words[8], words[5])
         for rule in rules
         for direction, description in rule.flows
-        if len(words := description.split()) == 9
+        if len(words := description.split()) == 9 and words[4] == REMOTE
         for each in ("UPLINK", "DOWNLINK")
         if direction in (each, "BIDIRECTIONAL")
     }
+
+
+def as_final_answer(request, patch):
+    """The components that are left when a patch ends a fork (TS 29.514 B.3.2)."""
+    named = {key: component for key, component in patch["medComponents"].items() if component}
+    left = {
+        key: each for key, each in request["medComponents"].items() if key in named or not named
+    }
+    for key, component in named.items():
+        if subs := [sub for sub, value in component.get("medSubComps", {}).items() if value]:
+            left[key]["medSubComps"] = {sub: left[key]["medSubComps"][sub] for sub in subs}
+    return left

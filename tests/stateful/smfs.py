@@ -12,9 +12,23 @@ REFUSED_AMBR = "13 Mbps"
 
 _DATA = {
     "refQosData": "qosDecs",
+    "refAltQosParams": "qosDecs",
+    "refQosMon": "qosMonDecs",
     "refTcData": "traffContDecs",
     "refChgData": "chgDecs",
     "refUmData": "umDecs",
+}
+# Words that only an SMF with the feature of this number may be sent.
+_WORDS_OF_FEATURES = {
+    2: "sharingKey",
+    6: "AN_INFO|USER_LOC_INFO|MS_TIME_ZONE",
+    7: "RES_RELEASE",
+    9: "pcscfRestIndication",
+    19: "steerFun",
+    24: "QOS_MONITORING|[qQ]osMon",
+    25: "refAltQosParams",
+    35: "EPS_FALLBACK",
+    45: "disUeNotif",
 }
 _RATES = ("maxbrUl", "maxbrDl", "gbrUl", "gbrDl")
 
@@ -28,7 +42,7 @@ class StandardSmf:
 
     callback_path = "/smf/1"
     user_agent = "SMF"
-    features = "ffffffffff"
+    features = "ffffffffffff"
     sends_updates = True
     rejects = True
     names_failed_rules = True
@@ -47,6 +61,9 @@ class StandardSmf:
 
     def apply(self, change, *, complete=True):
         """`complete` is false if it may have missed an earlier change."""
+        for number, words in _WORDS_OF_FEATURES.items():
+            assert int(self.features, 16) >> (number - 1) & 1 or not re.search(words, str(change))
+        change = {name: each for name, each in change.items() if name != "pcscfRestIndication"}
         kept = self._still_used_after_an_undo(change)
         if kept:
             others = {key: each for key, each in change["umDecs"].items() if key not in kept}
@@ -72,7 +89,12 @@ class StandardSmf:
 
     def _drop_retained(self):
         rules = self.decision.get("pccRules", {}).values()
-        used = {(_DATA[ref], rule[ref][0]) for rule in rules for ref in _DATA.keys() & rule.keys()}
+        used = {
+            (name, key)
+            for rule in rules
+            for ref, name in _DATA.items()
+            for key in rule.get(ref, [])
+        }
         for name, key in self._retained - used:
             self.decision = changed(self.decision, {name: {key: None}})
         self._retained &= used

@@ -1,0 +1,84 @@
+"""IMS emergency sessions (TS 23.503 6.1.3.10; TS 29.512 4.2.2.9; TS 29.514 4.2.2.18)."""
+
+import pytest
+
+from tests.features.steps import call, explained
+from tests.support import RTP_PORT, Smf, new_supi
+from tests.support.udr import Udr
+
+PEI = "imei-490154203237518"
+ARP = {"priorityLevel": 2, "preemptCap": "MAY_PREEMPT", "preemptVuln": "NOT_PREEMPTABLE"}
+NO_SUBSCRIPTION = {"subsSessAmbr": None, "subsDefQos": None}
+
+
+def test_an_emergency_call_is_served_whatever_the_rules_refuse(pcf):
+    assert Smf(pcf, dnn="members").create().problem == (400, "USER_UNKNOWN")
+    smf = Smf(pcf, dnn="help", **NO_SUBSCRIPTION).open()
+    assert smf.session_rule["authDefQos"] == {"5qi": 5, "arp": ARP}
+
+    call(smf, servUrn="sos.fire", component={"preemptVuln": "PREEMPTABLE"}).open()
+    voice, signalling, rest = smf.sync()
+    assert (voice.qos["5qi"], voice.qos["arp"], voice.gate) == (1, ARP, "ENABLED")
+    assert (signalling, signalling.gate) == (smf.rule("198.51.100.53"), "ENABLED")
+    assert rest.flows == [("BIDIRECTIONAL", "permit out ip from any to assigned")]
+    assert rest.gate == "DISABLED"
+    assert "emergency: true, so no session rule applies (emergency)" in explained(smf)
+    assert "(the emergency DNN, which carries nothing else)" in explained(smf)
+
+
+@pytest.mark.parametrize("urn", [None, "counseling", "sosa"])
+def test_an_emergency_session_serves_nothing_else(pcf, urn):
+    smf = Smf(pcf, dnn="SOS.mnc001.mcc001.gprs").open()
+    assert call(smf, servUrn=urn).create().problem == (403, "UNAUTHORIZED_NON_EMERGENCY_SESSION")
+    call(smf, servUrn="urn:service:sos").open()
+
+
+def test_the_caller_is_identified_only_in_an_emergency(pcf, smf):
+    emergency = Smf(pcf, dnn="sos", pei=PEI, gpsi="msisdn-15550100").open()
+    af = call(emergency, servUrn="sos", afReqData="UE_IDENTITY").open()
+    identities = {"supi": emergency.supi, "gpsi": "msisdn-15550100", "pei": PEI}
+    assert af.created.body["ascRespData"]["ueIds"] == [identities]
+    assert "ueIds" not in call(smf, afReqData="UE_IDENTITY").open().created.body["ascRespData"]
+
+
+def test_a_ue_without_a_supi_is_known_by_its_equipment(pcf):
+    assert Smf(pcf, supi=None).create().problem == (400, "MANDATORY_IE_MISSING")
+    smf = Smf(pcf, dnn="sos", supi=None, pei=PEI, **NO_SUBSCRIPTION).open()
+    af = call(smf, servUrn="sos", afReqData="UE_IDENTITY").open()
+    assert af.created.body["ascRespData"]["ueIds"] == [{"pei": PEI}]
+    smf.wait_for_rules(3)
+    assert smf.rule(RTP_PORT).qos["arp"] == ARP
+
+
+def test_a_supi_that_was_not_authenticated_replaces_no_ones_session(pcf):
+    supi = new_supi()
+    subscriber = Smf(pcf, supi=supi).open()
+    callers = [
+        Smf(pcf, dnn="sos", supi=supi, invalidSupi=True, pei=pei).open()
+        for pei in ("imei-490154203237526", "imei-490154203237534", None, None)
+    ]
+    for smf in (subscriber, *callers):
+        smf.get().expect(200)
+
+
+def test_a_supi_is_limited_in_octets(pcf):
+    Smf(pcf, supi="nai-" + "é" * 126).open()
+    refused = Smf(pcf, supi="nai-" + "é" * 127).create()
+    assert (refused.problem, refused.invalid_params) == ((400, "MANDATORY_IE_INCORRECT"), ["/supi"])
+
+
+def test_the_udr_has_no_say_and_nothing_is_blocked_by_default(start_pcf, peer):
+    udr = Udr(peer)
+    pcf = start_pcf(
+        udr={"api_root": udr.url}, policy="version: 1\nemergency: {allow_unmarked: true}"
+    )
+    smf = Smf(pcf, dnn="sos").open()
+    assert smf.rules == []
+    assert smf.session_rule["authDefQos"]["arp"] == ARP | {"priorityLevel": 1}
+    call(smf).open()
+    smf.wait_for_rules(1)
+
+    ordinary = Smf(pcf)
+    ordinary.create()
+    udr.wait_for_requests(1, ordinary.supi)
+    assert not udr.requests(smf.supi)
