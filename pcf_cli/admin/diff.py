@@ -11,6 +11,7 @@ _SAMPLES = 3
 _GROUPS_SHOWN = 25
 # A change can differ for every session, as one to the rules of app sessions does.
 _GROUPS_KEPT = 10_000
+_ENDS = ("session", "live", "ended")
 
 
 @dataclass
@@ -39,7 +40,7 @@ class Tally:
         self.ended += change.ends
         session = change.session
         values = [(value.name, value.before, value.after) for value in change.values]
-        for value in [("session", "live", "ended")] if change.ends else values:
+        for value in [_ENDS] if change.ends else values:
             key = (session.type, *value)
             if key in self.groups or len(self.groups) < _GROUPS_KEPT:
                 group = self.groups.setdefault(key, Group(*key))
@@ -73,8 +74,17 @@ def show_diff(admin: AdminServiceStub, file: PolicyFile, as_json: bool) -> None:
 
 
 def _show_group(group: Group) -> None:
-    say(f"\n{group.name}, in {counted(group.sessions, f'{group.type} session')}", "bold")
-    before, after = group.before.splitlines(), group.after.splitlines()
+    sessions = counted(group.sessions, f"{group.type} session")
+    if (group.name, group.before, group.after) == _ENDS:
+        say(f"\n{sessions} would be ended", "bold red")
+    else:
+        say(f"\n{group.name}, in {sessions}", "bold")
+        _show_lines(group.before.splitlines(), group.after.splitlines())
+    for sample in group.samples:
+        say(f"  e.g. session {sample['id']} of {sample['owner']}", "dim")
+
+
+def _show_lines(before: list[str], after: list[str]) -> None:
     for line in before:
         if line not in after:
             say(f"  - {line}", "red")
@@ -83,8 +93,6 @@ def _show_group(group: Group) -> None:
             say(f"    {line}")
         else:
             say(f"  + {line}", "green")
-    for sample in group.samples:
-        say(f"  e.g. session {sample['id']} of {sample['owner']}", "dim")
 
 
 def _tally(admin: AdminServiceStub, file: PolicyFile) -> Tally:

@@ -35,9 +35,9 @@ def check(files: Sequence[Path], as_json: bool) -> None:
     mistakes = []
     for file in files:
         try:
-            load_policy(file)
+            _check_one(file)
         except PolicyError as error:
-            mistakes += [{"file": str(file), **mistake._asdict()} for mistake in error.mistakes]
+            mistakes += [{"file": error.name, **mistake._asdict()} for mistake in error.mistakes]
             if not as_json:
                 warn(str(error))
         else:
@@ -49,8 +49,24 @@ def check(files: Sequence[Path], as_json: bool) -> None:
         raise CommandError
 
 
+def _check_one(file: Path) -> None:
+    """`check *.yaml` is given the files of cases too."""
+    if (tested := _policy_beside(file)) is None:
+        load_policy(file)
+    else:
+        from pcf_grpc.policy_tests import load_cases
+
+        load_cases(file, load_policy(tested))
+
+
+def _policy_beside(file: Path) -> Path | None:
+    """NAME.yaml, if the file is NAME.tests.yaml."""
+    name = file.stem.removesuffix(".tests")
+    return file.with_name(name + file.suffix) if name != file.stem and file.suffix else None
+
+
 def _cases_beside(file: Path) -> Path:
-    cases = file.with_suffix(f".tests{file.suffix}")
+    cases = file.with_name(f"{file.stem}.tests{file.suffix}")
     if not cases.exists():
         raise CommandError(printable(f"there is no {cases}; write cases there, or name their file"))
     return cases
@@ -60,6 +76,8 @@ def run_tests(file: Path, cases_file: Path | None, as_json: bool) -> None:
     from pcf_grpc.admin.session_type import explanation_of
     from pcf_grpc.policy_tests import load_cases, run_case
 
+    if cases_file is None and (tested := _policy_beside(file)):
+        file, cases_file = tested, file
     with reporting_mistakes():
         policy = load_policy(file)
         cases_file = cases_file or _cases_beside(file)

@@ -141,7 +141,10 @@ def _type_of(tx: Tx, session_id: str) -> SessionType[Any]:
 
 
 def _no_session(session_id: str) -> Problem:
-    return Problem(Cause.DATA_NOT_FOUND, f"no session has the id {quote(session_id)}")
+    return Problem(
+        Cause.DATA_NOT_FOUND,
+        f"no session has the id {quote(session_id)}; list the sessions to find it",
+    )
 
 
 def _named(values: dict[str, str]) -> list[api.NamedValue]:

@@ -84,6 +84,9 @@ def read_model(model: type[M], source: Source) -> M:
     except ValidationError as error:
         for details in error.errors(include_url=False, include_input=False):
             found = source.find(details["loc"])
+            # Pydantic counts only the good items, so a list of bad ones would be called empty.
+            if details["type"] == "too_short" and found.node:
+                continue
             subject = f"{found.key[:60]}: " if found.key else ""
             source.complain(found.place, subject + _message(details))
     source.raise_mistakes()
@@ -159,7 +162,8 @@ class _OrOneItem:
 
 
 def _check_name(text: str) -> str:
-    if not text.isprintable():
+    # The two joiners are part of Persian and Indic spelling, and of emoji.
+    if not text.replace("\u200c", "").replace("\u200d", "").isprintable():
         raise ValueError(f"{quote(text)} holds a character that cannot be printed")
     return text
 

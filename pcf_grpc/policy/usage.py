@@ -75,11 +75,9 @@ def top_up(
         counter.extra_time = min(extra + time, 8 * MAX_VOLUME)
 
 
-def reset_usage(profile: SubscriberProfile, name: str | None = None) -> None:
-    """Forgets the usage and top-ups of the allowance of that name, or of all."""
-    if name is None:
-        profile.ClearField("usage")
-    elif name.lower() in profile.usage:
+def reset_usage(profile: SubscriberProfile, name: str) -> None:
+    """Forgets the usage and top-ups of the allowance of that name."""
+    if name.lower() in profile.usage:
         del profile.usage[name.lower()]
 
 

@@ -1,13 +1,16 @@
+from contextlib import closing
+
 import pytest
 
 from tests.admin.operating import Operator, policy_with
-from tests.support import APP_SESSIONS, SM_POLICIES
+from tests.support import APP_SESSIONS, SM_POLICIES, Pcf
 
 
-@pytest.fixture(scope="module")
-def live(start_module_pcf):
-    """A PCF whose policy the tests of one module may change."""
-    return start_module_pcf()
+@pytest.fixture(scope="package")
+def live(tmp_path_factory, peer):
+    """A PCF whose policy these tests may change."""
+    with closing(Pcf(tmp_path_factory.mktemp("pcf"), peer)) as pcf:
+        yield pcf.start()
 
 
 @pytest.fixture
@@ -19,4 +22,5 @@ def operator(live):
     for session in operator.sessions(type="app"):
         live.http.post(f"{APP_SESSIONS}/{session.id}/delete", {})
     operator.apply(policy_with(100))
-    return operator
+    yield operator
+    live.check()

@@ -43,6 +43,15 @@ def test_a_failed_case_is_shown_with_the_reason(tmp_path):
     shown = rows(result.stdout)
     assert (result.returncode, shown[0]) == (1, "p.tests.yaml:3: failed: wrong")
     assert {"ambr 20 Mbps 10 Mbps", "ambr 10 Mbps defaults 2", "1 of 2 cases passed"} <= set(shown)
+    assert command("policy", "test", "p.tests.yaml", cwd=tmp_path).stdout == result.stdout
+
+
+def test_check_takes_a_file_of_cases_for_what_it_is(tmp_path):
+    (tmp_path / "p.yaml").write_text(policy_with(10))
+    (tmp_path / "p.tests.yaml").write_text("tests: [{name: a, expect: {ambr: 10}}]")
+    result = command("policy", "check", "p.yaml", "p.tests.yaml", "--json", cwd=tmp_path)
+    (mistake,) = json.loads(result.stdout)["mistakes"]
+    assert (mistake["file"], mistake["line"], mistake["column"]) == ("p.tests.yaml", 1, 28)
 
 
 def test_a_core_that_is_down_is_named(new_address):

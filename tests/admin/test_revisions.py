@@ -92,7 +92,7 @@ def test_the_latest_50_revisions_are_kept(operator):
     assert f"from {last - 49} to {last}" in problem.detail
 
 
-def test_diff_foresees_terminations_and_logs_none(live, operator):
+def test_diff_foresees_terminations_and_logs_none(live, operator, tmp_path):
     barred, calling = Smf(live, dnn="barred").open(), Smf(live).open()
     af = Af(calling).open()
     calling.sync()
@@ -109,6 +109,9 @@ def test_diff_foresees_terminations_and_logs_none(live, operator):
         af_id: True,
         calling.id: False,
     }
+    (tmp_path / "draft.yaml").write_text(text)
+    shown = rows(run(live, "policy", "diff", tmp_path / "draft.yaml").stdout)
+    assert {"1 pdu session would be ended", "1 app session would be ended"} <= set(shown)
     assert "asking the" not in live.core.log.removeprefix(logged)
 
     assert operator.roll_out(text).sessions_notified == 3

@@ -175,7 +175,10 @@ def test_contact_is_asked_for_when_a_patch_undoes_what_a_new_policy_did():
     )
     tx.policy = parse_policy("{version: 1, defaults: {mbs: {default_rate: 4 Mbps}}}")
     patch = decode({"mbsServInfo": service(media(1, most="2 Mbps"))}, MbsAppSessionCtxtPatch)
-    assert [update_context(Session(tx), "1", patch).contact_pcf_ind for _ in "12"] == [True, False]
+    assert [update_context(Session(tx), "1", patch, "").contact_pcf_ind for _ in "12"] == [
+        True,
+        False,
+    ]
 
 
 def test_the_manuals_example_is_a_policy():

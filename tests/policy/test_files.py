@@ -44,6 +44,12 @@ def test_rates_are_read_however_they_are_spelt(rate):
     assert terms.session_ambr == (100 * MBPS, 100 * MBPS)
 
 
+def test_a_name_may_hold_the_joiners_that_some_scripts_need():
+    name = "\u0645\u06cc\u200c\u0631\u0648\u062f"
+    policy = policy_of(f"session_rules: [{{name: {name}, then: {{ambr: 1 Mbps}}}}]")
+    assert policy.document.session_rules[0].name == name
+
+
 def test_aliases_and_merge_keys_work():
     policy = policy_of("""
         plans:
