@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from pcf_grpc.store import Conflict
+from pcf_grpc.store.transfer import back_up, copy_to_postgres
 from tests.store.changes import create, update
 
 
@@ -21,6 +22,18 @@ async def test_totals_follow_the_changes_that_were_written(stores, database):
 
     store = await stores.open(database)
     assert await store.totals() == ({"a": 1, "b": 1}, 1, 1000.0)
+
+
+async def test_counts_survive_a_backup_and_a_copy(stores, database, postgres, tmp_path):
+    store = await stores.open(database)
+    await store.commit(replace(create("ue:1"), counted={"a": 2}))
+    backup, url = tmp_path / "backup.db", postgres.new_database()
+    await asyncio.to_thread(back_up, str(database), backup)
+    await asyncio.to_thread(copy_to_postgres, backup, url)
+
+    copy = await stores.open(url)
+    await copy.commit(update("ue:1", 1, counted={"a": -1}))
+    assert (await copy.totals()).counts == {"a": 1}
 
 
 async def test_racing_writers_keep_the_counts_exact(stores, database):

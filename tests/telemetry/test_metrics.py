@@ -9,7 +9,9 @@ import yaml
 
 from pcf.v1.sm_policy_control_pb2 import GetSmPolicyRequest
 from pcf.v1.sm_policy_control_pb2_grpc import SmPolicyControlServiceStub
+from tests.mbs.peers import Af as MbsAf
 from tests.support import ROOT, SM_POLICIES, Af, Answer, Smf, refusal, sm_context, wait_for
+from tests.support.amf import Amf
 from tests.telemetry.scrape import scrape
 
 MONITORING = ROOT / "deploy" / "monitoring"
@@ -90,6 +92,18 @@ def test_a_context_that_replaces_another_is_counted_once(pcf):
     for _ in range(2):
         pcf.http.post(SM_POLICIES, context).expect(201)
     assert grown("pcf_contexts", kind="sm_policy") == 1
+
+
+def test_contexts_of_the_other_services_are_counted_apart(pcf):
+    grown = growth(pcf)
+    with Amf() as amf:
+        first, _ = amf.am_policy(pcf).open(), amf.am_policy(pcf).open()
+        amf.ue_policy(pcf).open()
+        MbsAf(pcf)
+        kinds = ("am_policy", "ue_policy", "mbs_app_session", "mbs_policy")
+        assert [grown("pcf_contexts", kind=kind) for kind in kinds] == [2, 1, 1, 0]
+        first.delete()
+        assert grown("pcf_contexts", kind="am_policy") == 1
 
 
 def test_a_policy_is_seen_refused_and_then_rolled_out(pcf):
