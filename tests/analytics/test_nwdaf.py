@@ -1,0 +1,178 @@
+"""Slice load as a policy input, and network performance as a cause of BDT warnings."""
+
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from pcf_grpc.policy import PolicyError, parse_policy
+from pcf_grpc.policy_tests.cases import parse_cases
+from pcf_grpc.policy_tests.runner import run_case
+from tests.admin.operating import Operator, downlink
+from tests.bdt.provider import Provider, at, new_day, period, times
+from tests.support import Smf
+from tests.support.neighbour import Neighbour, route
+
+POLICY = """
+version: 1
+load_levels:
+  busy: {slice: [1, 2-00000a], at_least: 80}
+session_rules:
+  - match: {load_level: busy, dnn: internet}
+    then: {max_ambr: 5 Mbps}
+transfer_windows:
+  nightly:
+    from: 01:00
+    to: 05:00
+    capacity: 1 Gbps
+    rating_group: 100
+    performance: {min_session_success: 95, max_gnb_cpu: 80, plmn: 001-01, tacs: 0000cc}
+"""
+
+
+def load(level, snssai=None, **members):
+    info = {"loadLevelInformation": level, "snssais": [snssai or {"sst": 1}]}
+    return {"event": "SLICE_LOAD_LEVEL", "sliceLoadLevelInfo": info, **members}
+
+
+def area(tac):
+    return {"tais": [{"plmnId": {"mcc": "001", "mnc": "01"}, "tac": tac}]}
+
+
+class Nwdaf(Neighbour):
+    ROOT = "/nnwdaf-eventssubscription/v1"
+    # What the answer to a subscription reports at once.
+    present = ()
+
+    @route("POST", "/subscriptions")
+    def subscribe(self, request):
+        reports = {"eventNotifications": list(self.present)} if self.present else {}
+        return self.created(request, request.body | reports)
+
+    def notify(self, text, *reports):
+        (subscription,) = self.wait_until_held(text, 1)
+        body = [{"subscriptionId": "1", "eventNotifications": list(reports)}]
+        return self.call_back(subscription["notificationURI"], body)
+
+
+@pytest.fixture(scope="module")
+def nwdaf(peer):
+    return Nwdaf(peer)
+
+
+@pytest.fixture(scope="module")
+def pcf(start_module_pcf, nwdaf):
+    return start_module_pcf(policy=POLICY, nwdaf={"api_root": nwdaf.url, "timeout": 4})
+
+
+def test_sessions_follow_the_load_of_their_slice(pcf, nwdaf):
+    (event,) = nwdaf.wait_until_held("SLICE_LOAD_LEVEL", 1)[0]["eventSubscriptions"]
+    assert event["snssaia"] == [{"sst": 1}, {"sst": 2, "sd": "00000a"}]
+    assert (event["loadLevelThreshold"], event["matchingDir"]) == (80, "CROSSED")
+    smf, voice = Smf(pcf, dnn="internet").open(), Smf(pcf).open()
+    elsewhere = Smf(pcf, dnn="internet", sliceInfo={"sst": 2, "sd": "00000A"}).open()
+
+    nwdaf.notify("SLICE_LOAD_LEVEL", load(80)).expect(204)
+    smf.wait_for(lambda: downlink(smf) == 5)
+    assert downlink(Smf(pcf, dnn="internet").open()) == 5
+    assert [rule.matched for rule in Operator(pcf).explain(smf.id).rules] == [True]
+
+    nwdaf.notify("SLICE_LOAD_LEVEL", load(79)).expect(204)
+    smf.wait_for(lambda: downlink(smf) == 200)
+    assert voice.notifications == elsewhere.notifications == []
+
+
+def test_a_load_is_forgotten_when_it_expires(pcf, nwdaf):
+    smf = Smf(pcf, dnn="internet").open()
+    nwdaf.notify("SLICE_LOAD_LEVEL", load(99)).expect(204)
+    smf.wait_for(lambda: downlink(smf) == 5)
+    soon = (datetime.now(UTC) + timedelta(seconds=1)).isoformat()
+    nwdaf.notify("SLICE_LOAD_LEVEL", load(99, expiry=soon)).expect(204)
+    smf.wait_for(lambda: downlink(smf) == 200)
+
+
+def test_a_callback_needs_its_token_and_a_sound_body(pcf, nwdaf):
+    body = [{"subscriptionId": "1", "eventNotifications": [load(99)]}]
+    for kind in ("slice-load", "network-performance"):
+        answer = nwdaf.call_back(f"{pcf.url}/npcf-callback/v1/{kind}/other", body)
+        assert answer.problem == (404, "SUBSCRIPTION_NOT_FOUND")
+    for report in (load("high"), load(1, {"sd": "00000a"}), 7):
+        nwdaf.notify("SLICE_LOAD_LEVEL", report).expect(400)
+
+
+def test_poor_performance_gives_a_warning_with_other_times(pcf, nwdaf):
+    day = new_day()
+    wishes = {"days": 2, "warnNotifReq": True}
+    provider, far_away = (
+        Provider(pcf, day, 0.1, nwAreaInfo=area(tac), **wishes).open() for tac in ("00aa", "00bb")
+    )
+    for each in (provider, far_away):
+        each.select(1).expect(200)
+    (event,) = nwdaf.wait_until_held("'00aa'", 1)[0]["eventSubscriptions"]
+    assert (event["event"], event["networkArea"]) == ("NETWORK_PERFORMANCE", area("00aa"))
+    assert event["extraReportReq"] == {"startTs": at(day, 1), "endTs": at(day, 5)}
+    assert event["nwPerfRequs"] == [
+        {"nwPerfType": "SESS_SUCC_RATIO", "relativeRatio": 95},
+        {"nwPerfType": "GNB_COMPUTING_USAGE", "relativeRatio": 80},
+    ]
+
+    def predict(measure, percent):
+        info = {"networkArea": area("00aa"), "nwPerfType": measure, "relativeRatio": percent}
+        report = {"event": "NETWORK_PERFORMANCE", "start": at(day, 1), "expiry": at(day, 3)}
+        nwdaf.notify("'00aa'", report | {"nwPerfs": [info]}).expect(204)
+
+    predict("SESS_SUCC_RATIO", 95)
+    predict("GNB_COMPUTING_USAGE", 80)
+    predict("HO_SUCC_RATIO", 1)
+    assert provider.selected == 1
+
+    predict("SESS_SUCC_RATIO", 94)
+    warning = provider.inbox.wait_for().body
+    assert (warning["timeWindow"], warning["nwAreaInfo"]) == (period(day, 1, 3), area("00aa"))
+    assert times(warning["candPolicies"]) == [period(day, 3, 5), period(day + 1, 1, 5)]
+    assert (provider.selected, far_away.selected) == (None, 1)
+    newcomer = Provider(pcf, day, 0.1, nwAreaInfo=area("00aa")).open()
+    assert times(newcomer.offers) == [period(day, 3, 5)]
+
+    provider.select(warning["candPolicies"][1]["transPolicyId"]).expect(200)
+    nwdaf.wait_until_held(at(day + 1, 1), 1)
+    provider.select(0).expect(204)
+    nwdaf.wait_until_held("'00aa'", 0)
+
+
+def test_a_transfer_without_an_area_is_judged_by_the_operators(pcf, nwdaf):
+    provider = Provider(pcf, new_day(), warnNotifReq=True).open()
+    (event,) = nwdaf.wait_until_held("'0000cc'", 1)[0]["eventSubscriptions"]
+    assert event["networkArea"] == area("0000cc")
+    info = {"networkArea": area("0000cc"), "nwPerfType": "GNB_COMPUTING_USAGE", "relativeRatio": 81}
+    nwdaf.notify("'0000cc'", {"event": "NETWORK_PERFORMANCE", "nwPerfs": [info]}).expect(204)
+    # Its one night will not do, and with nothing else to offer the booking stands.
+    assert provider.selected == 1
+    assert Provider(pcf, 0, desTimeInt=provider.request["desTimeInt"]).ask().status == 403
+
+
+def test_a_new_threshold_is_subscribed_to_and_its_first_answer_used(pcf, nwdaf):
+    smf, operator = Smf(pcf, dnn="internet").open(), Operator(pcf)
+    nwdaf.present = [load(60)]
+    operator.apply(POLICY.replace("at_least: 80", "at_least: 55"))
+    smf.wait_for(lambda: downlink(smf) == 5)
+    nwdaf.wait_until_held("'loadLevelThreshold': 80", 0)
+    nwdaf.present = ()
+    operator.apply(POLICY)
+    smf.wait_for(lambda: downlink(smf) == 200)
+    nwdaf.wait_until_held("'loadLevelThreshold': 55", 0)
+
+
+def test_a_policys_own_tests_can_give_a_load():
+    policy = parse_policy(POLICY)
+    cases = """
+    tests:
+      - {name: busy, given: {dnn: internet, slice_load: 80}, expect: {ambr: 5 Mbps}}
+      - {name: calm, given: {dnn: internet, slice_load: 79}, expect: {ambr: 1 Gbps}}
+    """
+    results = [run_case(policy, case) for case in parse_cases(cases, "t.yaml", policy)]
+    assert [result.differences for result in results] == [[], []]
+
+
+def test_a_rule_must_name_a_level_that_is_defined():
+    with pytest.raises(PolicyError, match="'bussy' is not in load_levels"):
+        parse_policy(POLICY.replace("load_level: busy", "load_level: bussy"))
