@@ -1,6 +1,7 @@
 """The optional features that this PCF supports (TS 29.500 6.6.2)."""
 
 from enum import IntEnum
+from functools import cache
 
 
 class Feature(IntEnum):
@@ -11,8 +12,12 @@ class Feature(IntEnum):
 
     @classmethod
     def negotiate(cls, offered: str) -> str:
-        supported = sum(1 << (feature - 1) for feature in cls)
-        return f"{int(offered or '0', 16) & supported:X}"
+        return f"{int(offered or '0', 16) & _mask(cls):X}"
+
+
+@cache
+def _mask(features: type[Feature]) -> int:
+    return sum(1 << (feature - 1) for feature in features)
 
 
 class SmFeature(Feature):

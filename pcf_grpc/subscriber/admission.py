@@ -10,6 +10,7 @@ from pcf_common.bitrate import format_bit_rate
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from pcf_grpc.decide.features import AfFeature
+from pcf_grpc.decide.forking import request_of
 from pcf_grpc.decide.layout import Wanted
 from pcf_grpc.policy.terms import Rates
 from pcf_grpc.security.ownership import disown
@@ -40,8 +41,7 @@ def make_room(tx: Tx) -> None:
 
 
 def check_size(session: AppSession) -> None:
-    forked = sum(component.ByteSize() for component in session.forked_media.values())
-    if max(session.request.ByteSize(), forked) > MAX_APP_SESSION_BYTES:
+    if request_of(session).ByteSize() > MAX_APP_SESSION_BYTES:
         raise Problem(
             Cause.PAYLOAD_TOO_LARGE, f"an app session may hold {MAX_APP_SESSION_BYTES} octets"
         )

@@ -197,6 +197,8 @@ def _known_events(
     session: AppSession, association: SmAssociation, subscribed: EventsSubscReqData
 ) -> n5.EventsNotification:
     events = [entry.event for entry in subscribed.events]
+    if not events:
+        return n5.EventsNotification()
     report = known_values(session, association, events)
     if n5.AF_EVENT_CHARGING_CORRELATION in events:
         add_known_charging_id(report, association)

@@ -13,6 +13,8 @@ from pcf_grpc.decide.draft import Question
 from pcf_grpc.decide.layout import Wanted
 from pcf_grpc.decide.questions import ACCESS_QUESTIONS, ANSWERING_TRIGGERS
 
+_ANSWERS = frozenset(ANSWERING_TRIGGERS.values())
+
 
 def add_questions(
     association: SmAssociation, wanted: Wanted, change: SmPolicyDecision, anew: bool
@@ -21,6 +23,9 @@ def add_questions(
 
     It goes with a change to a rule in it or to the triggers, or with any change if `anew`.
     """
+    if wanted.draft.triggers.isdisjoint(_ANSWERS):
+        association.has_new_question = False
+        return
     removed = {null.key for null in change.nulls if null.field == "pcc_rules"}
     questions = _open_questions(association, wanted, change, removed)
     if not questions:

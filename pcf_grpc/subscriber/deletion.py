@@ -40,6 +40,8 @@ def is_report_owed(tx: Tx, app_session_id: str) -> bool:
     session = find_app_session(tx, app_session_id)
     if session.usage.final_report_awaited:
         return True
+    if not session.HasField("last_report"):
+        return False
     association = tx.record.sm_associations.get(session.sm_policy_id)
     if association is None or association.expires_at:
         return False
@@ -107,7 +109,7 @@ def _last_report(
 ) -> n5.EventsNotification:
     events, heard = [entry.event for entry in asked.events], session.last_report.heard
     report = n5.EventsNotification()
-    if association is not None:
+    if association is not None and events:
         report = known_values(session, association, events, armed_only=False)
     if n5.AF_EVENT_ANI_REPORT in events:
         if association is None:
@@ -117,7 +119,8 @@ def _last_report(
             access_info.add_access_info(report, asked, heard, association.context)
         else:
             access_info.add_lack_of_support(report, session, association)
-    access_info.add_release_causes(report, session, heard)
+    if session.HasField("last_report"):
+        access_info.add_release_causes(report, session, heard)
     usage = session.usage
     if usage.um_id and (usage.HasField("unreported") or not usage.final_report_awaited):
         report.MergeFrom(sponsored_usage.usage_report(session))

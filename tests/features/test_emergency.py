@@ -33,6 +33,12 @@ def test_an_emergency_session_serves_nothing_else(pcf, urn):
     call(smf, servUrn="urn:service:sos").open()
 
 
+def test_an_smf_with_room_for_few_rules_keeps_them_for_calls(pcf):
+    smf = Smf(pcf, dnn="sos", prefix="/nsmf-callback/v1/sm-policy-notify/sos").open()
+    assert smf.rules == []
+    assert "other traffic: not blocked (the SMF would have no rules left" in explained(smf)
+
+
 def test_the_caller_is_identified_only_in_an_emergency(pcf, smf):
     emergency = Smf(pcf, dnn="sos", pei=PEI, gpsi="msisdn-15550100").open()
     af = call(emergency, servUrn="sos", afReqData="UE_IDENTITY").open()
