@@ -88,7 +88,7 @@ def _create(pcf, path, body):
 
 def main():
     buf = Path(sys.executable).with_name("buf")
-    image = ["build", ROOT / "proto", "--exclude-source-info", "--exclude-imports"]
+    image = ["build", ROOT / "proto", "--exclude-source-info"]
     subprocess.run([buf, *image, "--output", HERE / "api.binpb"], check=True)
     kept = set(RECORDED.read_text().splitlines()) if RECORDED.exists() else set()
     RECORDED.write_text("\n".join(sorted(kept | public_names())) + "\n")
