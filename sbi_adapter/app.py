@@ -2,12 +2,9 @@
 
 import logging
 
-from starlette.applications import Starlette
-from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
-from starlette.responses import Response
-from starlette.routing import Route
-from starlette.types import Receive, Scope, Send
+from starlette.routing import Route, Router
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
@@ -20,14 +17,18 @@ from sbi_adapter.routes import APIS
 log = logging.getLogger(__name__)
 
 
-def sbi_app(shared: Shared) -> Starlette:
-    routes = [
-        Route(api.prefix + path, _Resource(api, path, shared))
-        for api in APIS
-        for path in api.resources
-    ]
-    app = Starlette(routes=routes, exception_handlers={HTTPException: _not_found})
-    app.router.redirect_slashes = False
+def sbi_app(shared: Shared) -> ASGIApp:
+    """Starlette tries routes one by one, so each API has a router of its own."""
+    routers = {api.name: Router(redirect_slashes=False, default=_not_found) for api in APIS}
+    for api in APIS:
+        routers[api.name].routes += [
+            Route(api.prefix + path, _Resource(api, path, shared)) for path in api.resources
+        ]
+
+    async def app(scope: Scope, receive: Receive, send: Send) -> None:
+        name = scope["path"].removeprefix("/").partition("/")[0]
+        await routers.get(name, _not_found)(scope, receive, send)
+
     return app
 
 
@@ -86,12 +87,13 @@ class _Resource:
         raise HttpProblem(Problem(cause, detail), {"allow": self._allow})
 
 
-async def _not_found(request: Request, error: Exception) -> Response:
-    path: str = request.scope["path"]
+async def _not_found(scope: Scope, receive: Receive, send: Send) -> None:
+    await problem_response(_why_not_found(scope["path"]))(scope, receive, send)
+
+
+def _why_not_found(path: str) -> Problem:
     name, _, rest = path.removeprefix("/").partition("/")
     for api in APIS:
         if name == api.name and rest.partition("/")[0] != api.version:
-            detail = f"{api.name} is served in version {api.version}"
-            return problem_response(Problem(Cause.INVALID_API, detail))
-    detail = f"there is no resource at {path}"
-    return problem_response(Problem(Cause.RESOURCE_URI_STRUCTURE_NOT_FOUND, detail))
+            return Problem(Cause.INVALID_API, f"{api.name} is served in version {api.version}")
+    return Problem(Cause.RESOURCE_URI_STRUCTURE_NOT_FOUND, f"there is no resource at {path}")

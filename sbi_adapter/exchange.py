@@ -1,6 +1,5 @@
 """One request, with all that a route needs to answer it."""
 
-import asyncio
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, TypeVar
@@ -8,7 +7,7 @@ from typing import Any, TypeVar
 from google.protobuf.descriptor import Descriptor, FieldDescriptor
 from google.protobuf.message import Message
 from google.protobuf.timestamp_pb2 import Timestamp
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 
 from pcf_common.causes import Cause
 from pcf_common.descriptors import rules_of
@@ -19,11 +18,11 @@ from sbi_adapter.codec import JsonObject, Malformed, decoder_of, encode, parse_j
 from sbi_adapter.headers import parse_timestamp
 from sbi_adapter.responses import HttpProblem
 from sbi_adapter.security.gate import Gate, Pass
+from sbi_adapter.time_limit import TimeLimit
 from sbi_adapter.tolerances import Fault, Tolerances
 
 M = TypeVar("M", bound=Message)
 
-BODY_SECONDS = 5.0
 _JSON = "application/json"
 _MERGE_PATCH = "application/merge-patch+json"
 
@@ -35,6 +34,7 @@ class Shared:
     gate: Gate
     tolerances: Tolerances
     api_root: ApiRoot
+    body_time: TimeLimit
 
 
 class Exchange:
@@ -47,6 +47,7 @@ class Exchange:
         # Set by `read`.
         self.body = b""
         self._request = request
+        self._body_time = shared.body_time
 
     async def read(self, request_type: type[M]) -> M:
         """A request to the core, with the HTTP body in the field that is marked `body`."""
@@ -96,17 +97,20 @@ class Exchange:
         declared = self.headers.get("content-length", "")
         if declared.isdecimal() and len(declared) <= 20:
             _check_size(int(declared))
-        chunks, size = [], 0
+        body, has_more = bytearray(), True
         try:
-            async with asyncio.timeout(BODY_SECONDS):
-                async for chunk in self._request.stream():
-                    chunks.append(chunk)
-                    size += len(chunk)
-                    _check_size(size)
+            with self._body_time:
+                while has_more:
+                    message = await self._request.receive()
+                    if message["type"] == "http.disconnect":
+                        raise ClientDisconnect
+                    body += message["body"]
+                    has_more = message["more_body"]
+                    _check_size(len(body))
         except TimeoutError:
-            detail = f"the body did not arrive within {BODY_SECONDS:g} s"
+            detail = f"the body did not arrive within {self._body_time.seconds:g} s"
             raise Problem(Cause.UNSPECIFIED_MSG_FAILURE, detail) from None
-        return b"".join(chunks)
+        return bytes(body)
 
     def _check_media_type(self, patch: bool) -> None:
         if self.headers.get("content-encoding", "identity").lower() != "identity":

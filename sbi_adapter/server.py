@@ -15,7 +15,7 @@ from sbi_adapter.callbacks.sender import Sender
 from sbi_adapter.callbacks.subscriber import Subscriber
 from sbi_adapter.core.calls import Core
 from sbi_adapter.core.channel import Link
-from sbi_adapter.exchange import BODY_SECONDS, Shared
+from sbi_adapter.exchange import Shared
 from sbi_adapter.neighbours.caller import Caller
 from sbi_adapter.nrf.registration import Registration
 from sbi_adapter.ops import DRAIN_SECONDS, Ops
@@ -27,12 +27,14 @@ from sbi_adapter.security.gate import Gate
 from sbi_adapter.security.tls import server_context
 from sbi_adapter.telemetry.neighbours import NeighbourMetrics
 from sbi_adapter.telemetry.requests import ObservedApp
+from sbi_adapter.time_limit import TimeLimit
 from sbi_adapter.tolerances import Tolerances
 from sbi_adapter.transport.client import Client
 from sbi_adapter.transport.listener import listen, serve_http
 
 log = logging.getLogger(__name__)
 
+BODY_SECONDS = 5.0
 # The core's time for a call, beyond the wait for final usage that a delete may add.
 CALL_SECONDS = 6.0
 # Started together with the core, the adapter lets the first connections wait rather than fail.
@@ -83,7 +85,7 @@ async def _serve(
 
         if neighbours.has_nrf and settings.nrf.registration:
             tasks.create_task(Registration(settings, neighbours, APIS, core.why_unready).run(stop))
-        app = sbi_app(Shared(gate, tolerances, api_root))
+        app = sbi_app(Shared(gate, tolerances, api_root, TimeLimit(BODY_SECONDS)))
         await serve_http(ObservedApp(app, APIS, registry), sbi, stop, drain_seconds(settings), tls)
 
         await subscriber.drain()

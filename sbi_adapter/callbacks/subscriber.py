@@ -10,9 +10,9 @@ import grpc
 from pcf.v1 import notification_pb2 as pb
 from pcf.v1.notification_pb2_grpc import NotificationServiceStub
 from pcf_common import tracing
+from pcf_common.batcher import Batcher
 from pcf_common.limits import SBI_CONSUMER
 from sbi_adapter.callbacks.sender import Sender
-from sbi_adapter.core.backlog import Backlog
 from sbi_adapter.core.channel import Link
 from sbi_adapter.neighbours.caller import Caller
 
@@ -29,7 +29,7 @@ class Subscriber:
         self._link = link
         self._sender = sender
         self._caller = caller
-        self._answers = Backlog[pb.NotificationAnswer]()
+        self._answers = Batcher[pb.NotificationAnswer]()
         self._deliveries: set[asyncio.Task[None]] = set()
         self._draining = False
         self._stream_ended = asyncio.Event()
@@ -50,7 +50,7 @@ class Subscriber:
 
     async def _subscribe(self, channel: grpc.aio.Channel) -> None:
         stream = NotificationServiceStub(channel).Subscribe()
-        self._answers = Backlog()
+        self._answers = Batcher()
         self._stream_ended.clear()
         writer = asyncio.create_task(self._write(stream))
         try:
@@ -91,4 +91,4 @@ class Subscriber:
             log.exception("failed to send %s", kind, extra={"resource": notification.resource_id})
             answer = pb.NotificationAnswer(outcome=pb.OUTCOME_RETRY, detail="the adapter failed")
         answer.notification_id = notification.id
-        self._answers.put(notification.id, answer)
+        self._answers.put(answer)

@@ -13,12 +13,13 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from pcf.v1.batch_pb2 import Call, CallResult, ExchangeRequest
 from pcf.v1.batch_pb2_grpc import BatchServiceStub
+from pcf_common.batcher import Batcher
 from pcf_common.causes import Cause
 from pcf_common.limits import MAX_REQUEST_BYTES
 from pcf_common.problems import Problem
-from sbi_adapter.core.backlog import Backlog
 from sbi_adapter.core.channel import Link
 from sbi_adapter.telemetry.requests import passing_to_core
+from sbi_adapter.time_limit import TimeLimit
 
 M = TypeVar("M", bound=Message)
 
@@ -33,9 +34,9 @@ class Core:
         # As the core last gave them.
         self.emergency_dnns = frozenset[str]()
         self._link = link
-        self._time_limit = time_limit
+        self._time_limit = TimeLimit(time_limit)
         self._ids = count(1)
-        self._backlog = Backlog[Call]()
+        self._backlog = Batcher[Call]()
         # A future's result is None if the stream broke first.
         self._outstanding: dict[int, asyncio.Future[CallResult | None]] = {}
 
@@ -86,24 +87,25 @@ class Core:
             raise Problem(Cause.NF_CONGESTION, detail, retry_after=1)
 
     async def _result_of(self, call: Call) -> CallResult | None:
-        result = self._outstanding[call.id] = asyncio.Future[CallResult | None]()
-        self._backlog.put(call.id, call)
+        result: asyncio.Future[CallResult | None] = asyncio.Future()
+        self._outstanding[call.id] = result
+        self._backlog.put(call)
         try:
-            async with asyncio.timeout(self._time_limit):
+            with self._time_limit:
                 return await result
         except TimeoutError:
             detail = (
-                f"the policy core did not answer in {self._time_limit:g} s; "
+                f"the policy core did not answer in {self._time_limit.seconds:g} s; "
                 "the request may yet take effect"
             )
             raise Problem(Cause.TIMED_OUT_REQUEST, detail) from None
         finally:
             del self._outstanding[call.id]
-            self._backlog.discard(call.id)
+            self._backlog.discard(call)
 
     async def _exchange(self, channel: grpc.aio.Channel) -> None:
         stream = BatchServiceStub(channel).Exchange()
-        self._backlog = Backlog()
+        self._backlog = Batcher()
         writer = asyncio.create_task(
             self._backlog.write_to(lambda calls: stream.write(ExchangeRequest(calls=calls)))
         )

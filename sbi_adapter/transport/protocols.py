@@ -1,7 +1,7 @@
 """uvicorn's zttp protocols, changed so that a long-lived connection loses no request."""
 
 import asyncio
-from typing import Any
+from typing import Any, cast
 
 import zttp
 from uvicorn.protocols.http.auto_zttp_impl import AutoZttpProtocol
@@ -12,6 +12,7 @@ from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from sbi_adapter.responses import problem_response
 from sbi_adapter.security.tls import CLIENT_NAMES, names_in
+from sbi_adapter.transport.gathering import GatheringTransport
 from sbi_adapter.transport.renewal import (
     DROP_HEADER_TABLE,
     ClientFrames,
@@ -42,6 +43,15 @@ class Http2Protocol(ZttpH2Protocol):
         self._requests = 0
         self._resets = 0
         self._linger: asyncio.TimerHandle | None = None
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self.transport = cast(asyncio.Transport, GatheringTransport(transport, self.loop))
+
+    def resume_reading_if_idle(self) -> None:
+        # uvicorn would go through every open stream, twice for each request.
+        if self.flow.read_paused:
+            super().resume_reading_if_idle()
 
     def data_received(self, data: bytes) -> None:
         if frames := self._frames.whole(data):

@@ -1,0 +1,32 @@
+"""Joins small writes, as uvicorn would make a system call for each frame of each answer."""
+
+import asyncio
+from typing import Any
+
+
+class GatheringTransport:
+    """Writes once in each turn of the event loop. In all else it is the transport that it wraps."""
+
+    def __init__(self, transport: asyncio.Transport, loop: asyncio.AbstractEventLoop) -> None:
+        self.is_closing = transport.is_closing
+        self._transport = transport
+        self._loop = loop
+        self._gathered: list[bytes] = []
+
+    def write(self, data: bytes) -> None:
+        if not self._gathered:
+            self._loop.call_soon(self._flush)
+        self._gathered.append(data)
+
+    def close(self) -> None:
+        self._flush()
+        self._transport.close()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._transport, name)
+
+    def _flush(self) -> None:
+        data = b"".join(self._gathered)
+        self._gathered.clear()
+        if data and not self._transport.is_closing():
+            self._transport.write(data)
