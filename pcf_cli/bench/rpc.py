@@ -23,9 +23,9 @@ from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData
 from pcf_cli.bench.bodies import Bodies
 from pcf_cli.bench.target import Failed, OnRules, Refused
 from pcf_cli.errors import CommandError
+from pcf_common.batcher import Batcher
 from pcf_common.settings import Address
 from sbi_adapter.codec import decode
-from sbi_adapter.core.backlog import Backlog
 
 _SMF = "/pcf.v1.SmPolicyControlService/"
 _AF = "/pcf.v1.PolicyAuthorizationService/"
@@ -106,7 +106,7 @@ def _unary(channel: grpc.aio.Channel) -> Invoke:
 class _Batches:
     def __init__(self, channel: grpc.aio.Channel) -> None:
         self._stream: Any = BatchServiceStub(channel).Exchange()
-        self._backlog: Backlog[Call] = Backlog()
+        self._backlog: Batcher[Call] = Batcher()
         self._ids = count(1)
         self._results: dict[int, asyncio.Future[CallResult]] = {}
 
@@ -115,7 +115,7 @@ class _Batches:
             raise Failed("the batch stream ended")
         call = Call(id=next(self._ids), method=method, request=request.SerializeToString())
         coming = self._results[call.id] = asyncio.get_running_loop().create_future()
-        self._backlog.put(call.id, call)
+        self._backlog.put(call)
         try:
             result: CallResult = await coming
         finally:
