@@ -12,9 +12,9 @@ from pcf_grpc.access import delivery
 from pcf_grpc.access.compare import PolicyUpdate, am_triggers, ue_triggers
 from pcf_grpc.access.derive import select_dnn
 from pcf_grpc.access.endings import kind_of, notifications, remove, resource_uri
-from pcf_grpc.access.facts import Report, take_first_facts, take_report
+from pcf_grpc.access.facts import Report, facts_for, take_first_facts, take_report
 from pcf_grpc.access.reconcile import change_for, derive_wanted, reconcile, reconcile_all
-from pcf_grpc.policy.access_facts import RegistrationFacts, request_of
+from pcf_grpc.policy.access_facts import request_of
 from pcf_grpc.records.ids import not_found
 from pcf_grpc.subscriber.context import Tx, log
 
@@ -85,7 +85,7 @@ def update_am(
     if report.HasField("ue_ambr") and after.HasField("ue_ambr"):
         change.ue_ambr.CopyFrom(after.ue_ambr)
     if asked.dnn:
-        terms = tx.policy.access(RegistrationFacts(tx.record, association, tx.now))
+        terms = tx.policy.access(facts_for(tx, association))
         change.smf_sel_info.dnn = select_dnn(terms, asked, before.smf_sel_info)
         change.smf_sel_info.snssai.CopyFrom(asked.snssai)
         # One member cannot be both this answer and null, so a notification removes it.

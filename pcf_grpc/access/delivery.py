@@ -10,11 +10,10 @@ from collections.abc import Sequence
 from pcf.store.v1.access_pb2 import AmfAssociation, UePolicyCommand, UePolicyDelivery
 from pcf.v1.amf_neighbours_pb2 import AmfUeContext, TransferUeMessageRequest
 from pcf_grpc import ursp
-from pcf_grpc.neighbours.calls import call_to
+from pcf_grpc.neighbours.calls import CALLBACK_ROOT, call_to
 from pcf_grpc.policy.ue_policy import UePolicyTerms
 from pcf_grpc.subscriber.context import Tx, log
 
-CALLBACK_ROOT = "/npcf-access-callback/v1"
 # D.2.1.5: the first, and four more.
 MAX_TRANSMISSIONS = 5
 # Then that version of the section is left alone until the UE registers again.
@@ -75,8 +74,9 @@ def use_path(tx: Tx, path: str) -> None:
 
 
 def missing(delivery: UePolicyDelivery, terms: UePolicyTerms) -> list[ursp.Section]:
-    """The instructions that the UE has yet to carry out."""
-    if not terms.home_plmn:
+    """The instructions that the UE has yet to carry out. What another PCF gave it stays for as long
+    as the policy says nothing of its rules."""
+    if not terms.home_plmn or not (terms.names_rules or delivery.provisioned):
         return []
     held = {upsc: digest or None for upsc, digest in delivery.sections.items()}
     return ursp.changed_sections(terms.sections, held)
@@ -175,7 +175,7 @@ def _begin_command(
 ) -> None:
     delivery = tx.record.registration.delivery
     first = ursp.pack_commands(_plmn_id(terms.home_plmn), sections, terms.command_size)[0]
-    delivery.home_plmn, delivery.retry_at = terms.home_plmn, 0
+    delivery.home_plmn, delivery.retry_at, delivery.provisioned = terms.home_plmn, 0, True
     delivery.last_pti = delivery.command.pti = ursp.next_pti(delivery.last_pti)
     delivery.command.content = first.encode(delivery.last_pti)
     for section in first.sections:

@@ -30,7 +30,8 @@ def derive_am(terms: AccessTerms, association: AmfAssociation) -> AmfPolicy:
         if (selection := _smf_selection(terms, association)).ByteSize():
             wanted.smf_sel_info.CopyFrom(selection)
             triggers.add("SMF_SELECT_CH")
-    if "allowed_slices" in watched and (replaces or AmFeature.SLICE_SUPPORT.within(features)):
+    follows_slices = watched & {"allowed_slices", "load_levels"}
+    if follows_slices and (replaces or AmFeature.SLICE_SUPPORT.within(features)):
         triggers.add("ALLOWED_NSSAI_CH")
     if watched & {"access", "rat"} and AmFeature.MULTIPLE_ACCESS_TYPES.within(features):
         triggers.add("ACCESS_TYPE_CH")

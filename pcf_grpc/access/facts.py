@@ -27,6 +27,20 @@ _NON_3GPP_RATS = (
 )
 
 
+def facts_for(tx: Tx, association: AmfAssociation) -> RegistrationFacts:
+    levels = tx.network.levels_for(tx.policy, association)
+    return RegistrationFacts(tx.record, association, tx.now, levels, tx.network.bookings)
+
+
+def follows_network(tx: Tx) -> bool:
+    """Whether a slice's load or a booked transfer could change what one of its AMFs is told."""
+    for association in tx.record.registration.associations.values():
+        decide = tx.policy.access if association.HasField("am") else tx.policy.ue_policy
+        if decide(facts_for(tx, association)).standing.watched & {"load_levels", "bookings"}:
+            return True
+    return False
+
+
 def take_first_facts(tx: Tx, association: AmfAssociation) -> None:
     if association.HasField("am"):
         _check_restriction(association.am.serv_area_res)
@@ -36,7 +50,7 @@ def take_first_facts(tx: Tx, association: AmfAssociation) -> None:
     association.ue.ClearField("ue_pol_req")
     if state is not None:
         association.os_ids.extend(map(str, state.os_ids))
-    terms = tx.policy.ue_policy(RegistrationFacts(tx.record, association, tx.now))
+    terms = tx.policy.ue_policy(facts_for(tx, association))
     delivery.take_state(tx, association, state, terms.home_plmn)
 
 

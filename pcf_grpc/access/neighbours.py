@@ -10,10 +10,10 @@ from pcf.v1.udr_pb2 import SubscribeToPolicyDataRequest, SubscribeToPolicyDataRe
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from pcf_common.settings.neighbours import Udr
-from pcf_grpc.access.delivery import CALLBACK_ROOT, context_of
+from pcf_grpc.access.delivery import context_of
 from pcf_grpc.access.endings import kind_of, terminate
 from pcf_grpc.access.reconcile import reconcile_all
-from pcf_grpc.neighbours.calls import Reply
+from pcf_grpc.neighbours.calls import CALLBACK_ROOT, Reply
 from pcf_grpc.neighbours.holdings import Holder, Wanted
 from pcf_grpc.neighbours.lookups import Lookups
 from pcf_grpc.policy.access_facts import request_of
@@ -102,7 +102,7 @@ def _data_subscriptions(tx: Tx) -> Iterator[Wanted]:
         request = SubscribeToPolicyDataRequest(
             supi=tx.record.supi,
             data=_DATA[kind_of(association)],
-            notification_uri=f"{CALLBACK_ROOT}/policy-data/{association.id}",
+            notification_uri=f"{CALLBACK_ROOT}/access-data/{association.id}",
         )
         yield Wanted(association.id, request)
 

@@ -10,8 +10,9 @@ from pcf_grpc.access import delivery
 from pcf_grpc.access.compare import PolicyUpdate, am_change, ue_change
 from pcf_grpc.access.derive import derive_am, derive_ue
 from pcf_grpc.access.endings import callback_uri, notifications, notify_amf, resource_uri, terminate
+from pcf_grpc.access.facts import facts_for
 from pcf_grpc.delivery.callbacks import route_of
-from pcf_grpc.policy.access_facts import RegistrationFacts, Standing
+from pcf_grpc.policy.access_facts import Standing
 from pcf_grpc.policy.policy_counters import statuses_at
 from pcf_grpc.subscriber.context import Tx
 
@@ -25,7 +26,8 @@ def reconcile_all(tx: Tx) -> None:
         reconcile(tx, association)
     if delivery.carrier(tx) is None and registration.HasField("delivery"):
         delivery.use_path(tx, "")
-    is_remembered = registration.delivery.sections and registration.delivery.forget_at > tx.now
+    state = registration.delivery
+    is_remembered = state.provisioned and state.sections and state.forget_at > tx.now
     if not registration.associations and not is_remembered:
         tx.record.ClearField("registration")
 
@@ -63,7 +65,7 @@ def send(
 
 def derive_wanted(tx: Tx, association: AmfAssociation) -> tuple[Standing, AmfPolicy]:
     """On the way it sends the UE what it lacks, since how that goes decides a trigger."""
-    facts = RegistrationFacts(tx.record, association, tx.now)
+    facts = facts_for(tx, association)
     if association.HasField("am"):
         access = tx.policy.access(facts)
         standing, wanted = access.standing, derive_am(access, association)

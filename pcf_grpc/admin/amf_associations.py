@@ -8,12 +8,13 @@ from pcf.v1 import admin_sessions_pb2 as api
 from pcf.v1.amf_policy_pb2 import POLICY_ASSOCIATION_RELEASE_CAUSE_OTHER
 from pcf_grpc.access import delivery
 from pcf_grpc.access.endings import kind_of, terminate
+from pcf_grpc.access.facts import facts_for
 from pcf_grpc.access.reconcile import change_for, derive_wanted, reconcile_all
 from pcf_grpc.admin.session_type import SessionType, Status, explanation_of
 from pcf_grpc.admin.ue_subjects import supi_meant
 from pcf_grpc.admin.wording import inline, members
 from pcf_grpc.policy import Trace
-from pcf_grpc.policy.access_facts import RegistrationFacts, request_of
+from pcf_grpc.policy.access_facts import request_of
 from pcf_grpc.policy.terms import Rates
 from pcf_grpc.policy.values import show_rates
 from pcf_grpc.store import Store
@@ -70,7 +71,7 @@ class AmAssociations(_AmfAssociations):
 
     def explain(self, tx: Tx, session_id: str) -> api.ExplainSessionResponse:
         association, trace = tx.record.registration.associations[session_id], Trace()
-        tx.policy.access(RegistrationFacts(tx.record, association, tx.now), trace)
+        tx.policy.access(facts_for(tx, association), trace)
         held, wanted = self.held(tx.record, session_id), self.outlook(tx, session_id)
         noted = {value.setting for value in trace.values}
         for name in sorted(wanted.keys() & {"rfsp", "ue_ambr"} - noted):
@@ -93,7 +94,7 @@ class UeAssociations(_AmfAssociations):
 
     def explain(self, tx: Tx, session_id: str) -> api.ExplainSessionResponse:
         association, trace = tx.record.registration.associations[session_id], Trace()
-        terms = tx.policy.ue_policy(RegistrationFacts(tx.record, association, tx.now), trace)
+        terms = tx.policy.ue_policy(facts_for(tx, association), trace)
         explanation, status = explanation_of(trace), self._ursp_status(tx, session_id)
         for value in explanation.values:
             if line := terms.rules.get(value.setting.partition(".")[2]):
@@ -102,7 +103,7 @@ class UeAssociations(_AmfAssociations):
 
     def _ursp_status(self, tx: Tx, session_id: str) -> Status:
         association = tx.record.registration.associations[session_id]
-        terms = tx.policy.ue_policy(RegistrationFacts(tx.record, association, tx.now))
+        terms = tx.policy.ue_policy(facts_for(tx, association))
         state = tx.record.registration.delivery
         sections = delivery.missing(state, terms)
         if any(delivery.is_refused(state, section) for section in sections):

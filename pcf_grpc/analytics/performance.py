@@ -7,9 +7,9 @@ from pcf.v1 import nwdaf_pb2 as nwdaf
 from pcf.v1.bdt_pb2 import NetworkAreaInfo, TimeWindow
 from pcf.v1.common_pb2 import PlmnId
 from pcf.v1.location_pb2 import Tai
-from pcf_grpc.bdt.planning import Tx, span_of, time_window
+from pcf_grpc.bdt.planning import Tx, live_transfers, span_of, time_window
 from pcf_grpc.bdt.warnings import can_be_warned, reassess
-from pcf_grpc.neighbours.calls import Reply
+from pcf_grpc.neighbours.calls import CALLBACK_ROOT, Reply
 from pcf_grpc.neighbours.holdings import Holder, Wanted
 from pcf_grpc.policy.bdt import Performance
 
@@ -67,9 +67,9 @@ def _limits(tx: Tx, transfer: Transfer) -> Performance | None:
 
 
 def _wanted(tx: Tx) -> Iterator[Wanted]:
-    for transfer in tx.record.transfers.values():
+    for transfer in live_transfers(tx):
         limits, period = _limits(tx, transfer), transfer.booked.policy.rec_time_int
-        if limits is None or not can_be_warned(transfer) or period.stop_time.seconds <= tx.now:
+        if limits is None or not can_be_warned(transfer):
             continue
         area = transfer.request.nw_area_info
         if not area.ByteSize():
@@ -78,7 +78,7 @@ def _wanted(tx: Tx) -> Iterator[Wanted]:
         if not area.ByteSize():
             continue
         request = nwdaf.SubscribeToNetworkPerformanceRequest(
-            notification_uri=f"/npcf-callback/v1/network-performance/{transfer.token}",
+            notification_uri=f"{CALLBACK_ROOT}/network-performance/{transfer.token}",
             period=period,
             area=area,
         )

@@ -11,7 +11,7 @@ from pcf.v1.nwdaf_pb2 import (
     SubscribeToSliceLoadRequest,
     SubscribeToSliceLoadResponse,
 )
-from pcf_grpc.neighbours.calls import Reply
+from pcf_grpc.neighbours.calls import CALLBACK_ROOT, Reply
 from pcf_grpc.neighbours.holdings import Holder, Wanted
 from pcf_grpc.network.state import Tx, note_change
 from pcf_grpc.network.view import levels_reached
@@ -82,7 +82,7 @@ def _levels(state: NetworkState) -> dict[str, int]:
 def _wanted(tx: Tx) -> Iterator[Wanted]:
     for name, level in tx.policy.document.load_levels.items() if tx.record.token else ():
         request = SubscribeToSliceLoadRequest(
-            notification_uri=f"/npcf-callback/v1/slice-load/{tx.record.token}",
+            notification_uri=f"{CALLBACK_ROOT}/slice-load/{tx.record.token}",
             snssais=map(_snssai, level.slice),
             threshold=level.at_least,
         )

@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 
 from pcf.store.v1.bdt_pb2 import Transfer, TransferLedger
+from pcf_grpc.bdt.bookings import is_unannounced
 from pcf_grpc.bdt.negotiation import last_moment, remove_transfer
 from pcf_grpc.bdt.planning import Tx
 from pcf_grpc.bdt.warnings import reassess
+from pcf_grpc.network.state import RESUME_SECONDS
 from pcf_grpc.records.ids import id_lookup
 from pcf_grpc.records.transaction import RecordKind
 
@@ -33,6 +35,8 @@ def _wake_at(tx: Tx) -> float | None:
     for transfer in tx.record.transfers.values():
         ends = last_moment(transfer)
         moments.append(ends if ends > tx.now else _removal(transfer))
+    if is_unannounced(tx):
+        moments.append(tx.now + RESUME_SECONDS)
     return min(moments, default=None)
 
 
@@ -52,7 +56,7 @@ def _refresh(tx: Tx) -> None:
 LEDGER = RecordKind(
     name="bdt",
     message=TransferLedger,
-    is_empty=lambda ledger: not (ledger.transfers or ledger.poor),
+    is_empty=lambda ledger: not (ledger.transfers or ledger.poor or ledger.announced_bookings),
     lookups=_lookups,
     contexts=lambda ledger: {"bdt_policy": len(ledger.transfers)},
     wake_at=_wake_at,

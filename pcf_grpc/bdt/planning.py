@@ -50,6 +50,15 @@ def is_booked(transfer: Transfer) -> bool:
     return transfer.HasField("booked") and not transfer.withdrawn
 
 
+def live_transfers(tx: Tx) -> list[Transfer]:
+    """Those that are booked and not yet over."""
+    return [
+        transfer
+        for transfer in tx.record.transfers.values()
+        if is_booked(transfer) and transfer.booked.policy.rec_time_int.stop_time.seconds > tx.now
+    ]
+
+
 def promised(transfer: Transfer, now: float) -> Sequence[TransferOffer]:
     if is_booked(transfer):
         return [transfer.booked]

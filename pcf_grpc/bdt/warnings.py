@@ -5,7 +5,14 @@ import logging
 from pcf.store.v1.bdt_pb2 import Transfer, TransferOffer
 from pcf.v1.bdt_pb2 import BdtWarning
 from pcf.v1.notification_pb2 import Notification
-from pcf_grpc.bdt.planning import OFFER_HOLD_SECONDS, Planner, Tx, is_booked, span_of
+from pcf_grpc.bdt.planning import (
+    OFFER_HOLD_SECONDS,
+    Planner,
+    Tx,
+    is_booked,
+    live_transfers,
+    span_of,
+)
 from pcf_grpc.delivery.callbacks import route_of
 
 log = logging.getLogger(__name__)
@@ -20,11 +27,7 @@ def can_be_warned(transfer: Transfer) -> bool:
 
 def reassess(tx: Tx) -> None:
     """Those who cannot be warned keep what they have, and of the rest the earliest to book do."""
-    live = [
-        transfer
-        for transfer in tx.record.transfers.values()
-        if is_booked(transfer) and transfer.booked.policy.rec_time_int.stop_time.seconds > tx.now
-    ]
+    live = live_transfers(tx)
     live.sort(key=lambda transfer: (can_be_warned(transfer), transfer.booked_at, transfer.id))
     planner = Planner(tx, ())
     unfit = []

@@ -10,6 +10,7 @@ from pcf.v1.notification_pb2 import OUTCOME_CONTEXT_NOT_FOUND, Notification, Not
 from pcf_common.causes import Cause
 from pcf_grpc.exposure.filters import Interest
 from pcf_grpc.exposure.requests import ExposureFeature
+from pcf_grpc.network.state import RESUME_SECONDS as RESUME_SECONDS
 from pcf_grpc.records.ids import id_lookup, not_found
 from pcf_grpc.records.transaction import RecordKind, Transaction
 
@@ -24,8 +25,6 @@ MAX_WAITING_EVENTS = 4096
 MAX_GATHERED_EVENTS = 1024
 # A census pauses while more than this many wait, so that it drops none.
 CENSUS_BACKLOG = 256
-# Work that a replica began and did not finish is taken up by any other after this long.
-RESUME_SECONDS = 3.0
 _OBSERVATIONS_REMEMBERED = 1024
 
 

@@ -1,1 +1,1 @@
-"""What bears on many PDU sessions at once: event subscriptions, and the load of slices."""
+"""What bears on many subscribers at once: event subscriptions, slices' loads, booked transfers."""

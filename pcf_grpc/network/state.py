@@ -7,6 +7,8 @@ Tx = Transaction[NetworkState]
 
 # A replica has seen a change within this time, unless it is stalled or dead.
 SETTLE_SECONDS = 2.0
+# Work that a replica began and did not finish is taken up by any other after this long.
+RESUME_SECONDS = 3.0
 
 
 def note_change(tx: Tx, *, reaches_sessions: bool = True) -> None:

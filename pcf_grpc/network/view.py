@@ -1,13 +1,16 @@
-"""A replica's copy of the network's state, and what it comes to for one PDU session."""
+"""A replica's copy of the network's state, and what it comes to for a PDU session or a UE."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from pcf.store.v1.access_pb2 import AmfAssociation
 from pcf.store.v1.network_pb2 import NetworkInputs
 from pcf.store.v1.subscriber_pb2 import SmAssociation, Subscriber
 from pcf_grpc.exposure.filters import Interest, services_of
 from pcf_grpc.policy import Policy
+from pcf_grpc.policy.access import allowed_slices
 from pcf_grpc.policy.identifiers import slice_text
+from pcf_grpc.policy.ursp_bookings import Booking
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,6 +20,17 @@ class NetworkView:
     interests: Mapping[str, Interest] = field(default_factory=dict)
     # By slice.
     loads: Mapping[str, int] = field(default_factory=dict)
+    bookings: Sequence[Booking] = ()
+
+    def levels_for(self, policy: Policy, association: AmfAssociation) -> list[str]:
+        """Those that an allowed slice has reached. A UE policy association is not told the UE's
+        slices, so there any slice counts."""
+        if not self.loads:
+            return []
+        slices = allowed_slices(association.am) if association.HasField("am") else self.loads
+        return sorted(
+            {name for each in slices for name in levels_reached(policy, each, self.loads)}
+        )
 
     def update_inputs(
         self, policy: Policy, subscriber: Subscriber, association: SmAssociation
@@ -58,5 +72,5 @@ def levels_reached(policy: Policy, slice_name: str, loads: Mapping[str, int]) ->
     )
 
 
-# With no subscription and no NWDAF.
+# With no subscription, no NWDAF and no booking.
 QUIET = NetworkView()

@@ -1,12 +1,16 @@
-"""Keeps this core's view of the network fresh, and brings live PDU sessions in line with it."""
+"""Keeps this core's view of the network fresh, and brings the subscribers in line with it."""
 
 import asyncio
 import logging
 import random
 
 from pcf.store.v1.network_pb2 import NetworkWalk
+from pcf_grpc.access.facts import follows_network
+from pcf_grpc.bdt.bookings import bookings_in
+from pcf_grpc.bdt.kind import LEDGER, LEDGER_KEY
 from pcf_grpc.exposure.filters import Interest
 from pcf_grpc.exposure.subscription import SUBSCRIPTION
+from pcf_grpc.network.announcer import BookingAnnouncer
 from pcf_grpc.network.kind import NETWORK, NETWORK_KEY
 from pcf_grpc.network.pacing import Pacer
 from pcf_grpc.network.state import SETTLE_SECONDS, Tx, ask_for_pass
@@ -40,6 +44,7 @@ class NetworkWatch:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(repeat(self._poll))
             tasks.create_task(repeat(self._advance))
+            tasks.create_task(BookingAnnouncer(self._records).run())
 
     async def follow(self) -> None:
         """On return the view has every change that was made known before the call."""
@@ -52,6 +57,7 @@ class NetworkWatch:
                 state.generation,
                 await self._interests() if state.version else {},
                 {name: load.level for name, load in state.slice_loads.items()},
+                tuple(bookings_in(await self._records.read(LEDGER, LEDGER_KEY))),
             )
             if self._version is not None and view.generation != self._records.network.generation:
                 self._owes_pass = True
@@ -130,7 +136,7 @@ class NetworkWatch:
 
     def _is_behind(self, row: Row) -> bool:
         tx = self._records.view(SUBSCRIBER, row.key, row)
-        return any(
+        return follows_network(tx) or any(
             tx.network.update_inputs(tx.policy, tx.record, association)
             for association in tx.record.sm_associations.values()
             if not association.expires_at

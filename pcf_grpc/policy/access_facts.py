@@ -1,6 +1,6 @@
 """The facts and match keys of a registered UE, which both of an AMF's associations have."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple, Self
 
@@ -14,11 +14,13 @@ from pcf.v1.location_pb2 import PRESENCE_STATE_IN_AREA, UserLocation
 from pcf.v1.ue_policy_control_pb2 import UePolicyAssociationRequest
 from pcf_grpc.policy.areas import Area, AreaName
 from pcf_grpc.policy.definitions import Definitions
-from pcf_grpc.policy.matching import watched_fact
+from pcf_grpc.policy.load_levels import LoadLevelName
+from pcf_grpc.policy.matching import On, watched_fact
 from pcf_grpc.policy.model import Model, Name, OneOrMany, defined_in
 from pcf_grpc.policy.rules import Outcome, RuleSet
 from pcf_grpc.policy.terms import Denial
 from pcf_grpc.policy.ue import UeMatch, UeView
+from pcf_grpc.policy.ursp_bookings import Booking
 from pcf_grpc.policy.values import integer
 
 # TS 23.003 28.10
@@ -67,6 +69,8 @@ class RegistrationFacts:
     subscriber: Subscriber
     association: AmfAssociation
     now: float
+    load_levels: Sequence[str] = ()
+    bookings: Sequence[Booking] = ()
 
 
 class _Ue(NamedTuple):
@@ -91,6 +95,7 @@ class RegistrationView(UeView):
     ) -> None:
         self._association = facts.association
         self._presence_areas = presence_areas
+        self._load_levels = facts.load_levels
         request = request_of(facts.association)
         ue = _Ue(
             request.supi,
@@ -108,6 +113,10 @@ class RegistrationView(UeView):
             self.udr_categories = facts.association.udr.subsc_cats
 
     @watched_fact
+    def load_levels(self) -> list[str]:
+        return list(self._load_levels)
+
+    @watched_fact
     def presence(self) -> list[str]:
         states = self._association.presence
         return [
@@ -120,13 +129,15 @@ class RegistrationView(UeView):
 class RegistrationMatch(UeMatch):
     presence: OneOrMany[Annotated[Name, defined_in("presence_areas")]] = ()
     """One of presence_areas, while the AMF reports that the UE is in it."""
+    load_level: Annotated[OneOrMany[LoadLevelName], On("load_levels")] = ()
+    """One of load_levels that a slice has reached; in access_rules, an allowed slice."""
 
 
 class Standing(NamedTuple):
     """Whether an association may exist, and what could change its terms."""
 
     denial: Denial | None
-    # The facts that the AMF must report.
+    # The facts that the AMF must report, or that the network can change.
     watched: frozenset[str]
     # By id. None where the UDR or the AMF has the definition.
     presence_areas: Mapping[int, Area | None]

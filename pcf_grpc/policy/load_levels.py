@@ -11,7 +11,7 @@ Load = Annotated[int, integer(0, 100)]
 
 
 class LoadLevel(Model):
-    """It holds for the PDU sessions of each of its slices whose load has reached `at_least`."""
+    """It holds for each of its slices whose load has reached `at_least`."""
 
     slice: OneOrMany[Slice]
     at_least: Annotated[int, integer(1, 100)]

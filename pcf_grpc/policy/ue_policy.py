@@ -19,9 +19,10 @@ from pcf_grpc.policy.definitions import Definitions
 from pcf_grpc.policy.identifiers import plmn_text
 from pcf_grpc.policy.matching import On, fact
 from pcf_grpc.policy.model import Name, OneOrMany, defined_in
-from pcf_grpc.policy.rules import Layer, Outcome, Rule, RuleSet
+from pcf_grpc.policy.rules import Layer, Rule, RuleSet
 from pcf_grpc.policy.settings import Refusable
 from pcf_grpc.policy.trace import Trace
+from pcf_grpc.policy.ursp_bookings import Booking, with_bookings
 from pcf_grpc.policy.ursp_rules import LAST_PRECEDENCE, OsId, UrspRuleEntry
 from pcf_grpc.policy.values import Flag, integer
 from pcf_grpc.ursp import MAX_CONTAINER_BYTES, Section, UrspRule, split_into_sections
@@ -69,6 +70,8 @@ class UePolicyTerms:
     standing: Standing
     # As MCC-MNC. Empty for another operator's subscriber, who takes URSP from that operator alone.
     home_plmn: str
+    # The policy turns some rule on or off for this UE.
+    names_rules: bool
     # A line about each rule, by name.
     rules: Mapping[str, str]
     sections: Sequence[Section]
@@ -91,6 +94,12 @@ class UePolicySection:
         self.rules = RuleSet(
             "ue_policy_rules", rules, UePolicySettings, UePolicyView, definitions, plans
         )
+        # Of each route, for the rules in which any has one.
+        self._providers = {
+            name: [route.booked_by for route in entry.routes]
+            for name, entry in entries.items()
+            if any(route.booked_by for route in entry.routes)
+        }
         self._ursp: dict[str, UrspRule] = {}
         for name, entry in entries.items():
             try:
@@ -123,33 +132,52 @@ class UePolicySection:
     def terms(self, facts: RegistrationFacts, trace: Trace | None) -> UePolicyTerms:
         view = UePolicyView(self._definitions, self._presence_areas, facts)
         outcome = self.rules.decide(view, trace)
+        standing = standing_of(self.rules, outcome, self._presence_areas, facts.now)
+        names = [name for name, is_on in outcome.settings.ursp_rules.items() if is_on]
+        bookings: tuple[Booking, ...] = ()
+        if providers := {each for name in names for each in self._providers.get(name, ())}:
+            standing = standing._replace(watched=standing.watched | {"bookings"})
+            groups = {"", *view.groups}
+            bookings = tuple(
+                each
+                for each in facts.bookings
+                if each.provider in providers and each.group in groups
+            )
         home_plmn = self._home_plmn(facts)
-        rules, sections = outcome.remember("", lambda: self._build(outcome))
+        rules, sections = outcome.remember(bookings, lambda: self._build(names, bookings))
         if trace is not None:
-            for name in outcome.settings.ursp_rules:
-                if outcome.settings.ursp_rules[name] and name not in rules:
-                    origin = "an earlier rule or the plan has one of the same precedence"
-                    self.rules.note(trace, f"ursp_rules.{name}", "false", origin)
+            for name in (name for name in names if name not in rules):
+                origin = "an earlier rule or the plan has one of the same precedence"
+                if self._rule(name, bookings) is None:
+                    origin = "its provider has booked no transfer that this UE can be told of"
+                self.rules.note(trace, f"ursp_rules.{name}", "false", origin)
             trace.note("home PLMN", home_plmn or "not ours: no rule is sent", "the SUPI")
         return UePolicyTerms(
-            standing=standing_of(self.rules, outcome, self._presence_areas, facts.now),
+            standing=standing,
             home_plmn=home_plmn,
+            names_rules=bool(outcome.settings.ursp_rules),
             rules=rules if home_plmn else {},
             sections=sections,
             command_size=self._command_size,
         )
 
-    def _build(self, outcome: Outcome[UePolicySettings]) -> tuple[dict[str, str], list[Section]]:
+    def _rule(self, name: str, bookings: Sequence[Booking]) -> UrspRule | None:
+        if name not in self._providers:
+            return self._ursp[name]
+        room = room_for_rules(self._command_size)
+        return with_bookings(self._ursp[name], self._providers[name], bookings, room)
+
+    def _build(
+        self, names: Sequence[str], bookings: Sequence[Booking]
+    ) -> tuple[dict[str, str], list[Section]]:
         """Of rules that share a precedence the first holds, so a plan can replace a default."""
-        names: dict[int, str] = {}
-        for name, is_on in outcome.settings.ursp_rules.items():
-            if is_on:
-                names.setdefault(self._ursp[name].precedence, name)
-        rules = {name: self._ursp[name] for name in names.values()}
-        lines = {
-            name: f"precedence {rule.precedence}, version {zlib.crc32(rule.encode()):08x}"
-            for name, rule in rules.items()
-        }
+        rules: dict[int, UrspRule] = {}
+        lines = {}
+        for name in names:
+            if (rule := self._rule(name, bookings)) and rule.precedence not in rules:
+                rules[rule.precedence] = rule
+                version = zlib.crc32(rule.encode())
+                lines[name] = f"precedence {rule.precedence}, version {version:08x}"
         return lines, list(split_into_sections(list(rules.values()), self._command_size))
 
     def _home_plmn(self, facts: RegistrationFacts) -> str:

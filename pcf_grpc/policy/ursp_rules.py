@@ -15,7 +15,7 @@ from pcf_grpc.policy.access import Dnn
 from pcf_grpc.policy.areas import Area, AreaName
 from pcf_grpc.policy.errors import quote
 from pcf_grpc.policy.identifiers import Slice
-from pcf_grpc.policy.model import Model, OneOrMany, Scalar, Text, short_or_long
+from pcf_grpc.policy.model import Model, Name, OneOrMany, Scalar, Text, short_or_long
 from pcf_grpc.policy.values import Flag, Instant, integer, keyword
 
 LAST_PRECEDENCE = 255
@@ -173,11 +173,18 @@ class UrspRoute(Model):
     start: Instant | None = None
     """With stop, the route is valid only between the two."""
     stop: Instant | None = None
+    booked_by: Name = ""
+    """A provider. The route is valid only when and where it has booked a background transfer."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if (self.start is None) != (self.stop is None):
             raise ValueError("start and stop go together; add the other")
+        if self.booked_by and (self.start or self.area or self.offload):
+            raise ValueError(
+                "booked_by gives the time and place of a PDU session; "
+                "remove start, stop, area and offload"
+            )
         return self
 
     def descriptor(
@@ -239,6 +246,8 @@ class UrspRuleEntry(Model):
             raise ValueError("the rule for all traffic always comes last; remove its precedence")
         if not self.traffic.match_all and self.precedence is None:
             raise ValueError("'precedence' is missing; add it")
+        if self.traffic.match_all and any(route.booked_by for route in self.routes):
+            raise ValueError("booked_by is for the provider's traffic; say what to match")
         return self
 
     def rule(self, areas: Mapping[str, Area]) -> ursp.UrspRule:

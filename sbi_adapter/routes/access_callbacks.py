@@ -13,7 +13,7 @@ from sbi_adapter.exchange import Exchange
 from sbi_adapter.responses import no_content
 from sbi_adapter.routes.neighbour_callbacks import changed_ues
 
-API = Api("npcf-access-callback", "v1", is_service=False)
+API = Api("npcf-callback", "v1", is_service=False)
 
 _CONTENT_ID = ("n1MessageContainer", "n1MessageContent", "contentId")
 
@@ -56,7 +56,7 @@ async def report_transfer_failure(exchange: Exchange) -> Response:
     return no_content()
 
 
-@API.route("POST", "/policy-data/{id}")
+@API.route("POST", "/access-data/{id}")
 async def report_access_data_change(exchange: Exchange) -> Response:
     request = pb.ReportAccessDataChangeRequest(
         pol_asso_id=exchange.path_params["id"], ue_ids=await changed_ues(exchange)

@@ -5,7 +5,7 @@ import pytest
 from pcf.v1 import am_policy_control_pb2 as api
 from pcf.v1.admin_sessions_pb2 import TerminateSessionRequest
 from pcf.v1.am_policy_control_pb2_grpc import AmPolicyControlServiceStub
-from tests.access import conftest as groups
+from tests.access import site as groups
 from tests.admin.operating import Operator
 from tests.support import Answer, Consumer, Smf, bps, new_supi, refusal, wait_for
 from tests.support.amf import PLMN, UE_POLICIES, located

@@ -1,6 +1,7 @@
 """Npcf_UEPolicyControl, and the delivery of URSP through the AMF (TS 29.525 4.2)."""
 
 import base64
+from datetime import datetime
 from uuid import UUID
 
 import pytest
@@ -8,10 +9,11 @@ import pytest
 from pcf.v1 import admin_sessions_pb2 as admin
 from pcf.v1 import ue_policy_control_pb2 as api
 from pcf.v1.ue_policy_control_pb2_grpc import UePolicyControlServiceStub
-from tests.access import conftest as groups
+from tests.access import site as groups
 from tests.admin.operating import Operator
+from tests.bdt.provider import Provider, at, new_day
 from tests.support import Answer, Consumer, new_supi, wait_for
-from tests.support.amf import SILENT, located, n1_notification
+from tests.support.amf import PLMN, SILENT, located, n1_notification
 from tests.ursp.ue import HOME, Ue, state_indication
 
 # PTI 128, PLMN 001/01, section 241: all traffic to DNN internet, with SSC mode 1 and IPv4v6.
@@ -100,6 +102,52 @@ def test_sections_that_the_policy_does_not_have_are_deleted(pcf, amf):
     device.sections[999] = [b"\x05left by another PCF"]
     ue = amf.ue_policy(pcf, device, groupIds=groups.ROUTED).open()
     assert (settled(ue), list(device.sections)) == ([255], [241])
+
+
+@pytest.mark.parametrize(
+    ("members", "kept"), [({}, [999]), ({"groupIds": groups.WIPED}, [])], ids=["silent", "off"]
+)
+def test_another_pcfs_sections_stay_until_the_policy_names_a_rule(pcf, amf, members, kept):
+    device = Ue()
+    device.sections[999] = [b"\x05left by another PCF"]
+    settled(amf.ue_policy(pcf, device, **members).open())
+    assert list(device.sections) == kept
+
+
+def test_our_own_sections_are_deleted_when_no_rule_is_left(pcf, amf):
+    ue = amf.ue_policy(pcf, groupIds=groups.ROUTED).open()
+    assert settled(ue) == [255]
+    assert settled(again(ue, groupIds=None)) == []
+
+
+def test_a_booked_transfer_becomes_a_route_for_its_group_time_and_place(pcf, amf):
+    ue, other = (
+        amf.ue_policy(pcf, groupIds=group).open() for group in (groups.FLEET, groups.OTHER_FLEET)
+    )
+    assert settled(ue) == []
+    day, area = new_day(), {"tais": [{"plmnId": PLMN, "tac": "0000dd"}]}
+    provider = Provider(
+        pcf, day, 0.1, days=2, aspId="acme", interGroupId=groups.FLEET[0], nwAreaInfo=area
+    ).open()
+
+    def holds_route(night):
+        times = (int(datetime.fromisoformat(at(night, hour)).timestamp()) for hour in (1, 5))
+        # TS 24.526 5.2: a DNN, a location that is a TAI list, and a time window.
+        route = bytes.fromhex(
+            "04 04 036f7461  40 09 04 07 00 00f110 0000dd  80"
+            + "".join(f"{time:08x}00000000" for time in times)
+        )
+        return [rule.endswith(route) for rule in ue.device.rules] == [True]
+
+    provider.select(2).expect(200)
+    ue.wait_for(lambda: holds_route(day + 1))
+    provider.select(1).expect(200)
+    ue.wait_for(lambda: holds_route(day))
+    provider.select(0).expect(204)
+    ue.wait_for(lambda: not ue.device.rules)
+    assert other.commands == []
+    for each in (ue, other):
+        each.delete().expect(204)
 
 
 def test_a_rule_can_be_for_one_operating_system(pcf, amf):

@@ -7,26 +7,11 @@ import pytest
 from pcf_grpc.policy import PolicyError, parse_policy
 from pcf_grpc.policy_tests.cases import parse_cases
 from pcf_grpc.policy_tests.runner import run_case
+from tests.access.site import LOADED, POLICY, site_of
 from tests.admin.operating import Operator, downlink
 from tests.bdt.provider import Provider, at, new_day, period, times
 from tests.support import Smf
-from tests.support.neighbour import Neighbour, route
-
-POLICY = """
-version: 1
-load_levels:
-  busy: {slice: [1, 2-00000a], at_least: 80}
-session_rules:
-  - match: {load_level: busy, dnn: internet}
-    then: {max_ambr: 5 Mbps}
-transfer_windows:
-  nightly:
-    from: 01:00
-    to: 05:00
-    capacity: 1 Gbps
-    rating_group: 100
-    performance: {min_session_success: 95, max_gnb_cpu: 80, plmn: 001-01, tacs: 0000cc}
-"""
+from tests.support.amf import Amf
 
 
 def load(level, snssai=None, **members):
@@ -38,30 +23,16 @@ def area(tac):
     return {"tais": [{"plmnId": {"mcc": "001", "mnc": "01"}, "tac": tac}]}
 
 
-class Nwdaf(Neighbour):
-    ROOT = "/nnwdaf-eventssubscription/v1"
-    # What the answer to a subscription reports at once.
-    present = ()
-
-    @route("POST", "/subscriptions")
-    def subscribe(self, request):
-        reports = {"eventNotifications": list(self.present)} if self.present else {}
-        return self.created(request, request.body | reports)
-
-    def notify(self, text, *reports):
-        (subscription,) = self.wait_until_held(text, 1)
-        body = [{"subscriptionId": "1", "eventNotifications": list(reports)}]
-        return self.call_back(subscription["notificationURI"], body)
+@pytest.fixture
+def nwdaf(request):
+    return site_of(request).nwdaf
 
 
-@pytest.fixture(scope="module")
-def nwdaf(peer):
-    return Nwdaf(peer)
-
-
-@pytest.fixture(scope="module")
-def pcf(start_module_pcf, nwdaf):
-    return start_module_pcf(policy=POLICY, nwdaf={"api_root": nwdaf.url, "timeout": 4})
+@pytest.fixture
+def pcf(request):
+    pcf = site_of(request).pcf
+    yield pcf
+    pcf.check()
 
 
 def test_sessions_follow_the_load_of_their_slice(pcf, nwdaf):
@@ -74,11 +45,32 @@ def test_sessions_follow_the_load_of_their_slice(pcf, nwdaf):
     nwdaf.notify("SLICE_LOAD_LEVEL", load(80)).expect(204)
     smf.wait_for(lambda: downlink(smf) == 5)
     assert downlink(Smf(pcf, dnn="internet").open()) == 5
-    assert [rule.matched for rule in Operator(pcf).explain(smf.id).rules] == [True]
+    assert [rule.matched for rule in Operator(pcf).explain(smf.id).rules] == [True, False]
 
     nwdaf.notify("SLICE_LOAD_LEVEL", load(79)).expect(204)
     smf.wait_for(lambda: downlink(smf) == 200)
     assert voice.notifications == elsewhere.notifications == []
+
+
+def test_registered_ues_follow_the_load_of_their_allowed_slices(pcf, nwdaf):
+    with Amf() as amf:
+        am, elsewhere = (
+            amf.am_policy(pcf, groupIds=LOADED, rfsp=1, allowedSnssais=[{"sst": sst}]).open()
+            for sst in (1, 3)
+        )
+        ue = amf.ue_policy(pcf, groupIds=LOADED).open()
+        assert (am.policy["rfsp"], am.triggers) == (1, {"ALLOWED_NSSAI_CH"})
+
+        nwdaf.notify("SLICE_LOAD_LEVEL", load(80)).expect(204)
+        am.wait_for(lambda: am.policy["rfsp"] == 60 and ue.device.rules)
+        assert (elsewhere.policy["rfsp"], elsewhere.inbox.requests) == (1, [])
+        elsewhere.update("ALLOWED_NSSAI_CH", allowedSnssais=[{"sst": 3}, {"sst": 1}])
+        assert elsewhere.policy["rfsp"] == 60
+
+        nwdaf.notify("SLICE_LOAD_LEVEL", load(79)).expect(204)
+        am.wait_for(lambda: am.policy["rfsp"] == 1 and not ue.device.rules)
+        for each in (am, elsewhere, ue):
+            each.delete().expect(204)
 
 
 def test_a_load_is_forgotten_when_it_expires(pcf, nwdaf):

@@ -7,14 +7,17 @@ import pytest
 
 from pcf.v1 import event_exposure_pb2 as api
 from pcf.v1.event_exposure_pb2_grpc import EventExposureServiceStub
+from tests.access.site import site_of
 from tests.admin.operating import Operator
 from tests.exposure.subscriber import Subscription, armed, member, new_group, roam
 from tests.support import Af, Answer, Smf, wait_for
 
 
-@pytest.fixture(scope="module")
-def pcf(start_module_pcf):
-    return start_module_pcf()
+@pytest.fixture
+def pcf(request):
+    pcf = site_of(request).pcf
+    yield pcf
+    pcf.check()
 
 
 @pytest.fixture

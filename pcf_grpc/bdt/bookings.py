@@ -1,0 +1,49 @@
+"""The bookings that are not yet over, as UEs are told of them (TS 23.503 6.1.2.4)."""
+
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import UTC, datetime
+
+from pcf.v1.bdt_pb2 import NetworkAreaInfo
+from pcf.v1.common_pb2 import PlmnId
+from pcf_grpc import ursp
+from pcf_grpc.bdt.planning import Tx, live_transfers, span_of
+from pcf_grpc.policy.ursp_bookings import Booking
+
+
+def bookings_in(tx: Tx) -> Iterator[Booking]:
+    """Earliest first. One is left out if a route cannot say where it holds."""
+    spans = [(span_of(t.booked.policy.rec_time_int), t.id, t.request) for t in live_transfers(tx)]
+    for span, _, request in sorted(spans, key=lambda each: each[:2]):
+        area = request.nw_area_info
+        if area.g_ran_node_ids:
+            continue
+        with suppress(ursp.InvalidUePolicy):
+            yield Booking(
+                provider=request.asp_id.lower(),
+                group=request.inter_group_id.lower(),
+                time_window=ursp.TimeWindow(*(datetime.fromtimestamp(t, UTC) for t in span)),
+                location=_location(area) if area.ByteSize() else None,
+            )
+
+
+def checksum(tx: Tx) -> int:
+    """0 if there is no booking. An offer keeps its id, and no other is given the same."""
+    names = sorted(f"{t.id}/{t.booked.policy.trans_policy_id}" for t in live_transfers(tx))
+    return zlib.crc32(" ".join(names).encode())
+
+
+def is_unannounced(tx: Tx) -> bool:
+    return checksum(tx) != tx.record.announced_bookings
+
+
+def _location(area: NetworkAreaInfo) -> ursp.LocationCriteria:
+    def plmn(plmn_id: PlmnId) -> ursp.PlmnId:
+        return ursp.PlmnId(plmn_id.mcc, plmn_id.mnc)
+
+    return ursp.LocationCriteria(
+        tais=tuple(ursp.Tai(plmn(tai.plmn_id), int(tai.tac, 16)) for tai in area.tais),
+        ncgis=tuple(ursp.Ncgi(plmn(c.plmn_id), int(c.nr_cell_id, 16)) for c in area.ncgis),
+        ecgis=tuple(ursp.Ecgi(plmn(c.plmn_id), int(c.eutra_cell_id, 16)) for c in area.ecgis),
+    )
