@@ -1,8 +1,9 @@
 """Puts the core together and runs it."""
 
 import asyncio
-from collections.abc import Sequence
-from contextlib import AsyncExitStack
+import time
+from collections.abc import AsyncIterator, Callable, Collection, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager
 from typing import Any
 
 from pcf_common.settings import Settings
@@ -55,58 +56,80 @@ RECORD_KINDS: Sequence[RecordKind[Any]] = (
 )
 
 
+class Core:
+    """The core's parts, joined to one another.
+
+    Making them waits for nothing, and so writes no record. By the first write every holder is
+    registered, lest what it holds be given up, and the dispatcher is there to hear of it.
+    """
+
+    def __init__(
+        self, settings: Settings, store: Store, clock: Callable[[], float] = time.time
+    ) -> None:
+        self.records = Records(store, RECORD_KINDS, starter_policy(), settings.timers, clock)
+        self.consumers = ObservedConsumers()
+        self._dispatcher = Dispatcher(self.records, self.consumers)
+        self._live_policy = LivePolicy(self.records, settings)
+        self._network = NetworkWatch(self.records, settings.rollout_rate)
+        self._relay = Relay(self.records, self._network)
+        self._analytics = AnalyticsEvents(self.records, settings.nwdaf.enabled)
+        self.services = self._services(settings)
+        self.status = StatusService(self.records, self._live_policy, self.consumers)
+
+    def _services(self, settings: Settings) -> list[Service]:
+        records = self.records
+        ids, lookups = ResourceIds(records.store), Lookups(self.consumers)
+        neighbours = SubscriberNeighbours(settings, records, lookups)
+        mbs = MbsDirectory(records, ids, MbsNeighbours(settings, records, lookups))
+        access = AccessDirectory(records, ids, AccessNeighbours(settings.udr, records, lookups))
+        transfers = TransferDirectory(settings, records, lookups)
+        return [
+            MbsPolicyControl(mbs),
+            MbsPolicyAuthorization(mbs),
+            SmPolicyControl(records, ids, neighbours),
+            PolicyAuthorization(records, ids, neighbours, transfers),
+            BdtPolicyControl(records, ids, transfers),
+            EventExposure(records, ids, self._relay),
+            self._analytics,
+            AmPolicyControl(access),
+            UePolicyControl(access),
+            AccessEvents(access),
+            NeighbourEvents(records, ids, neighbours),
+            Admin(records, self._live_policy),
+        ]
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """Reads all that decisions depend on, then does the work that no request asks for."""
+        async with AsyncExitStack() as on_exit:
+            await self._live_policy.start()
+            on_exit.push_async_callback(self._live_policy.stop)
+            await self._analytics.start()
+            await self._network.follow()
+
+            background = Tasks()
+            on_exit.push_async_callback(background.cancel)
+            for part in (self._dispatcher, self._relay, self._network, self._live_policy):
+                background.start(part.run())
+            background.start(run_timers(self.records))
+            yield
+
+
 async def serve(settings: Settings, stop: asyncio.Event) -> None:
     """Serves until `stop` is set, then finishes the calls in flight."""
     async with AsyncExitStack() as on_exit:
         store = await open_store(settings.database)
         on_exit.push_async_callback(store.close)
-        records = Records(store, RECORD_KINDS, starter_policy(), settings.timers)
-        consumers = ObservedConsumers()
-        lookups = Lookups(consumers)
-        # Before any record is written, since what it holds and nothing wants is given up.
-        neighbours = SubscriberNeighbours(settings, records, lookups)
-        mbs_neighbours = MbsNeighbours(settings, records, lookups)
-        access_neighbours = AccessNeighbours(settings.udr, records, lookups)
-        transfers = TransferDirectory(settings, records, lookups)
-        analytics = AnalyticsEvents(records, settings.nwdaf.enabled)
-        live_policy = LivePolicy(records, settings)
-        await live_policy.start()
-        on_exit.push_async_callback(live_policy.stop)
-        ids = ResourceIds(store)
-        dispatcher = Dispatcher(records, consumers)
-        await analytics.start()
-        network = NetworkWatch(records, settings.rollout_rate)
-        await network.follow()
-        relay = Relay(records, network)
-        mbs_directory = MbsDirectory(records, ids, mbs_neighbours)
-        access = AccessDirectory(records, ids, access_neighbours)
-        services: list[Service] = [
-            MbsPolicyControl(mbs_directory),
-            MbsPolicyAuthorization(mbs_directory),
-            SmPolicyControl(records, ids, neighbours),
-            PolicyAuthorization(records, ids, neighbours, transfers),
-            BdtPolicyControl(records, ids, transfers),
-            EventExposure(records, ids, relay),
-            analytics,
-            AmPolicyControl(access),
-            UePolicyControl(access),
-            AccessEvents(access),
-            NeighbourEvents(records, ids, neighbours),
-            Admin(records, live_policy),
-        ]
-        status = StatusService(records, live_policy, consumers)
-        listeners = Listeners(
-            settings, services, consumers, status, lambda: records.policy.emergency.dnns
-        )
+        core = Core(settings, store)
+        await on_exit.enter_async_context(core.running())
 
-        background = Tasks()
-        on_exit.push_async_callback(background.cancel)
-        background.start(dispatcher.run())
-        background.start(relay.run())
-        background.start(network.run())
-        background.start(run_timers(records))
-        background.start(live_policy.run())
-        background.start(_report_health(store, listeners))
+        def emergency_dnns() -> Collection[str]:
+            return core.records.policy.emergency.dnns
+
+        listeners = Listeners(settings, core.services, core.consumers, core.status, emergency_dnns)
+        health = Tasks()
+        on_exit.push_async_callback(health.cancel)
+        health.start(_report_health(store, listeners))
         await listeners.start()
 
         await stop.wait()

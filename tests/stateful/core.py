@@ -9,17 +9,9 @@ from pcf.store.v1.record_pb2 import StoredRecord
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from pcf_common.settings.model import Settings, Timers
-from pcf_grpc.bdt.directory import TransferDirectory
-from pcf_grpc.delivery.consumers import Consumers
-from pcf_grpc.neighbours.lookups import Lookups
-from pcf_grpc.neighbours.subscribers import SubscriberNeighbours
-from pcf_grpc.records.engine import Records
-from pcf_grpc.records.ids import ResourceIds
+from pcf_grpc import server
 from pcf_grpc.records.transaction import deliverable
 from pcf_grpc.rpc.operations import operations_of
-from pcf_grpc.server import RECORD_KINDS
-from pcf_grpc.services.policy_authorization import PolicyAuthorization
-from pcf_grpc.services.sm_policy_control import SmPolicyControl
 from pcf_grpc.store import Lease, open_store
 from sbi_adapter.codec import encode
 
@@ -43,15 +35,11 @@ class Core:
         self._store = self._run(open_store(str(Path(self._directory.name, "pcf.db"))))
         # No test answers during a delete, so its wait for the SMF may as well be short.
         timers = Timers(final_usage=0.001)
-        self._records = Records(self._store, RECORD_KINDS, self._policy, timers, lambda: self.now)
-        ids = ResourceIds(self._store)
-        alone = Settings(), self._records, Lookups(Consumers())
-        none = SubscriberNeighbours(*alone)
-        services = [
-            SmPolicyControl(self._records, ids, none),
-            PolicyAuthorization(self._records, ids, none, TransferDirectory(*alone)),
-        ]
-        self._operations = {op.name: op for each in services for op in operations_of(each)}
+        core = server.Core(Settings(timers=timers), self._store, lambda: self.now)
+        self._records = core.records
+        self._records.policy = self._policy
+        self._records.on_deliverable.clear()
+        self._operations = {op.name: op for each in core.services for op in operations_of(each)}
 
     def restart(self):
         self._run(self._store.close())
