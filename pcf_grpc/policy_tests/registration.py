@@ -7,6 +7,7 @@ from pcf.store.v1.access_pb2 import AmfAssociation
 from pcf.v1 import am_policy_control_pb2 as n15
 from pcf.v1.location_pb2 import PRESENCE_STATE_IN_AREA
 from pcf_grpc.access.derive import select_dnn
+from pcf_grpc.network.view import NetworkView
 from pcf_grpc.policy import Policy, Trace
 from pcf_grpc.policy.access_facts import RegistrationFacts
 from pcf_grpc.policy_tests.cases import Given
@@ -50,11 +51,14 @@ def _facts(policy: Policy, given: Given, kind: str) -> RegistrationFacts:
         # The UE is at home, and whatever its MNC is, its first digits are in its IMSI.
         digits = given.supi.partition("-")[2] if given.supi.startswith("imsi-") else "00101"
         request["guami"] = {"plmn_id": {"mcc": digits[:3], "mnc": digits[3:5]}}
+    if kind == "am":
+        request["allowed_snssais"] = [context.slice_info]
     members: dict[str, Any] = {kind: request}
     association = AmfAssociation(os_ids=given.os, **members)
     for name in given.presence:
         association.presence[str(policy.document.presence_areas[name].id)] = PRESENCE_STATE_IN_AREA
-    return RegistrationFacts(stored_subscriber(given, policy), association, given.time)
+    levels = NetworkView(loads={given.slice: given.slice_load}).levels_for(policy, association)
+    return RegistrationFacts(stored_subscriber(given, policy), association, given.time, levels)
 
 
 def _is_served(restriction: n15.ServiceAreaRestriction | None, tac: str) -> bool:
