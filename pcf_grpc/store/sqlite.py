@@ -25,6 +25,7 @@ from pcf_grpc.store.base import (
     Totals,
 )
 from pcf_grpc.store.batches import Batches
+from pcf_grpc.store.recent_rows import RecentRows
 from pcf_grpc.store.sqlite_schema import migrate
 
 T = TypeVar("T")
@@ -50,6 +51,7 @@ class SqliteStore:
             raise StoreError(f"cannot open database {path}: {error}") from error
         self._path = path.resolve()
         self._writes = Batches(self._commit_batch)
+        self._recent = RecentRows()
         self._needs_probe = False
         # For each consumer, with the time and oldest first.
         self._handed_back: dict[str, deque[tuple[float, Claim]]] = {}
@@ -69,6 +71,8 @@ class SqliteStore:
         self._unclaimed = [Claim(id_, key, _FOREVER) for id_, key in left_over]
 
     async def load(self, key: str) -> Row | None:
+        if row := self._recent.get(key):
+            return row
         rows = self._read("SELECT key, version, data FROM records WHERE key = ?", (key,))
         return Row(*rows[0]) if rows else None
 
@@ -87,7 +91,7 @@ class SqliteStore:
 
     async def commit(self, change: Change) -> Lease:
         try:
-            written = await self._write(lambda database: _apply(database, change))
+            written = await self._writes.submit(change)
         except asyncio.CancelledError:
             self._disown(change.added_pending)
             raise
@@ -153,17 +157,27 @@ class SqliteStore:
     def _write(self, statements: Callable[[sqlite3.Connection], T]) -> asyncio.Future[T]:
         return self._writes.submit(statements)
 
-    async def _commit_batch(self, batch: list[_Statements]) -> list[Any]:
+    async def _commit_batch(self, batch: list[Change | _Statements]) -> list[Any]:
         try:
             self._writer.execute("BEGIN IMMEDIATE")
-            results = [statements(self._writer) for statements in batch]
+            results = [self._execute(write) for write in batch]
             await asyncio.get_running_loop().run_in_executor(self._committer, self._writer.commit)
         except Exception:
             self._needs_probe = True
             with suppress(sqlite3.Error):
                 self._writer.rollback()
             raise
+        for write, written in zip(batch, results, strict=True):
+            if isinstance(write, Change) and written:
+                self._recent.keep(write)
         return results
+
+    def _execute(self, write: Change | _Statements) -> Any:
+        if not isinstance(write, Change):
+            return write(self._writer)
+        # Until the commit is known to have been made, only the database can say what it holds.
+        self._recent.forget(write.key)
+        return _apply(self._writer, write)
 
     def _disown(self, added: Collection[Pending]) -> None:
         """Offers the notifications of a commit whose caller has left, once it has been made."""
