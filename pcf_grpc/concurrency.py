@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections import deque
 from collections.abc import Coroutine
 from dataclasses import dataclass
 from typing import Any
@@ -39,46 +40,54 @@ class Tasks:
             log.error("background work failed", exc_info=task.exception())
 
 
-@dataclass(slots=True)
-class _Gate:
-    semaphore: asyncio.Semaphore
-    users: int = 0
-
-
 class KeyedLimit:
-    """Lets in at most `limit` holders of each key, first come first served."""
+    """Lets in at most `limit` holders of each key, first come first served.
+
+    A semaphore for each key would cost more, since nearly no one has to wait.
+    """
 
     def __init__(self, limit: int) -> None:
         self._limit = limit
-        self._gates: dict[str, _Gate] = {}
+        self._holders: dict[str, int] = {}
+        self._waiting: dict[str, deque[asyncio.Future[None]]] = {}
 
     def hold(self, key: str) -> "_Hold":
-        return _Hold(self._gates, key, self._limit)
+        return _Hold(self, key)
+
+    async def acquire(self, key: str) -> None:
+        holders = self._holders.get(key, 0)
+        if holders < self._limit:
+            self._holders[key] = holders + 1
+            return
+        turn = asyncio.get_running_loop().create_future()
+        self._waiting.setdefault(key, deque()).append(turn)
+        try:
+            await turn
+        except asyncio.CancelledError:
+            if not turn.cancelled():
+                self.release(key)
+            raise
+
+    def release(self, key: str) -> None:
+        """Hands the place straight to whoever has waited longest."""
+        while waiting := self._waiting.get(key):
+            turn = waiting.popleft()
+            if not waiting:
+                del self._waiting[key]
+            if not turn.cancelled():
+                turn.set_result(None)
+                return
+        if others := self._holders.pop(key) - 1:
+            self._holders[key] = others
 
 
 @dataclass(slots=True)
 class _Hold:
-    gates: dict[str, _Gate]
+    limit: KeyedLimit
     key: str
-    limit: int
 
     async def __aenter__(self) -> None:
-        gate = self.gates.get(self.key)
-        if gate is None:
-            gate = self.gates[self.key] = _Gate(asyncio.Semaphore(self.limit))
-        gate.users += 1
-        try:
-            await gate.semaphore.acquire()
-        except BaseException:
-            self._leave(gate)
-            raise
+        await self.limit.acquire(self.key)
 
     async def __aexit__(self, *exception: object) -> None:
-        gate = self.gates[self.key]
-        gate.semaphore.release()
-        self._leave(gate)
-
-    def _leave(self, gate: _Gate) -> None:
-        gate.users -= 1
-        if gate.users == 0:
-            del self.gates[self.key]
+        self.limit.release(self.key)
