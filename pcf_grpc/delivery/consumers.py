@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
 from pcf.v1.notification_pb2 import OUTCOME_RETRY, Notification, NotificationAnswer
-from pcf_grpc.rpc.batcher import Batcher
+from pcf_common.batcher import Batcher
 
 
 class Stream:

@@ -6,11 +6,11 @@ from contextlib import suppress
 
 from pcf.v1.batch_pb2 import Call, CallResult, ExchangeRequest, ExchangeResponse, SheddingAdvice
 from pcf.v1.batch_pb2_grpc import BatchServiceServicer
+from pcf_common.batcher import Batcher
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from pcf_common.security.overload import EmergencyDnns
 from pcf_grpc.concurrency import Tasks
-from pcf_grpc.rpc.batcher import Batcher
 from pcf_grpc.rpc.operations import Operation
 from pcf_grpc.rpc.unary import abort, abort_if_expired
 from pcf_grpc.security.callers import Caller
