@@ -4,7 +4,7 @@ Entries are stated in full, and a rule with all of its data: some SMFs replace a
 merging into it, and some ignore data that comes without its rule.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from pcf.v1.options_pb2 import Null
@@ -39,8 +39,8 @@ def next_step(held: SmPolicyDecision, wanted: SmPolicyDecision, profile: SmfProf
     if not profile.adds_and_modifies_at_once and 0 < len(new) < len(change.pcc_rules):
         return Step(next_step(held, _without(wanted, new), profile).change, is_last=False)
 
-    for map_name in _FREE_MAPS:
-        for key in getattr(wanted, map_name):
+    for map_name, entries in _filled_maps(wanted, _FREE_MAPS):
+        for key in entries:
             restate_entry(held, wanted, map_name, key, change)
     change.nulls.extend(_removals(held, wanted))
     if wanted.policy_ctrl_req_triggers != held.policy_ctrl_req_triggers:
@@ -57,11 +57,12 @@ def apply_change(held: SmPolicyDecision, change: SmPolicyDecision) -> None:
         entries = getattr(held, null.field)
         if null.key in entries:
             del entries[null.key]
-    for map_name in _MAPS:
+    for map_name, stated in _filled_maps(change):
         entries = getattr(held, map_name)
-        for key, entry in getattr(change, map_name).items():
-            entries[key].CopyFrom(entry)
-            _strip_nulls(entries[key])
+        for key in stated:
+            entry = entries[key]
+            entry.CopyFrom(stated[key])
+            _strip_nulls(entry)
     if change.policy_ctrl_req_triggers:
         held.policy_ctrl_req_triggers[:] = change.policy_ctrl_req_triggers
     for name in _REQUESTS:
@@ -170,12 +171,21 @@ def _strip_nulls(entry: Any) -> None:
 
 
 def _removals(held: SmPolicyDecision, wanted: SmPolicyDecision) -> Iterator[Null]:
-    for map_name in _MAPS:
+    for map_name, entries in _filled_maps(held):
         if map_name != "qos_chars":
             kept = getattr(wanted, map_name)
-            for key in sorted(getattr(held, map_name)):
+            for key in sorted(entries):
                 if key not in kept:
                     yield Null(field=map_name, key=key)
+
+
+def _filled_maps(
+    decision: SmPolicyDecision, among: Container[str] = _MAPS
+) -> list[tuple[str, Any]]:
+    """Most maps of a decision are empty, and it costs to ask for each by name."""
+    return [
+        (field.name, entries) for field, entries in decision.ListFields() if field.name in among
+    ]
 
 
 def _copy(message: Any) -> Any:

@@ -21,7 +21,9 @@ MATCH_ALL = FlowInformation(
 _GRAMMAR = "permit in|out PROTOCOL from ADDRESS [PORT] to ADDRESS [PORT]"
 # 3GPP allows only numbers and "ip", but AFs send these.
 _PROTOCOLS = {"icmp": 1, "tcp": 6, "udp": 17, "gre": 47, "esp": 50, "icmpv6": 58, "sctp": 132}
+_SMALL_NUMBER = re.compile("[0-9]{1,3}")
 _PORTS = re.compile(r"([0-9]{1,5})(?:-([0-9]{1,5}))?")
+_IPV4_ADDRESS = re.compile(r"\.".join(["(?:25[0-5]|2[0-4][0-9]|1[0-9][0-9]|[1-9]?[0-9])"] * 4))
 _IP_ETHERTYPES = ("0800", "86dd")
 
 
@@ -110,7 +112,7 @@ def _protocol(word: str) -> str:
         return word
     if word in _PROTOCOLS:
         return str(_PROTOCOLS[word])
-    if not re.fullmatch("[0-9]{1,3}", word) or int(word) > 255:
+    if not _SMALL_NUMBER.fullmatch(word) or int(word) > 255:
         raise FilterError(f"the protocol must be 'ip' or a number up to 255, not {word!r}")
     return str(int(word))
 
@@ -125,6 +127,9 @@ def _endpoint(words: list[str], allow_port_ranges: bool) -> Endpoint:
     ports = _ports(words[1], allow_port_ranges) if len(words) == 2 else ""
     if words[0] == "any":
         return Endpoint("any", ports, 0)
+    # The usual case, which `ipaddress` takes ten times as long over.
+    if _IPV4_ADDRESS.fullmatch(words[0]):
+        return Endpoint(words[0], ports, 4)
     host, has_length, length = words[0].partition("/")
     try:
         address = ipaddress.ip_address(host.replace("%", "?"))
@@ -132,7 +137,7 @@ def _endpoint(words: list[str], allow_port_ranges: bool) -> Endpoint:
         raise FilterError(f"{host!r} is not an IP address or 'any'") from None
     if not has_length:
         return Endpoint(str(address), ports, address.version)
-    if not re.fullmatch("[0-9]{1,3}", length) or int(length) > address.max_prefixlen:
+    if not _SMALL_NUMBER.fullmatch(length) or int(length) > address.max_prefixlen:
         raise FilterError(f"the prefix length must be from 0 to {address.max_prefixlen}")
     network = ipaddress.ip_network((address, int(length)), strict=False)
     return Endpoint(str(network), ports, address.version)

@@ -2,6 +2,7 @@
 
 import socket
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from pcf.store.v1.subscriber_pb2 import SmAssociation
@@ -21,8 +22,10 @@ class Prefix(NamedTuple):
     # The first `length` bits.
     value: int
 
-    @classmethod
-    def parse(cls, text: str) -> "Prefix":
+    # A PDU session's addresses are read again at each commit.
+    @staticmethod
+    @lru_cache(maxsize=4096)
+    def parse(text: str) -> "Prefix":
         """Takes text that validation has passed."""
         address, _, length = text.partition("/")
         if "-" in address:
@@ -30,10 +33,12 @@ class Prefix(NamedTuple):
         else:
             octets = socket.inet_pton(socket.AF_INET6 if ":" in text else socket.AF_INET, address)
         bits = len(octets) * 8
-        return cls(bits, bits, int.from_bytes(octets)).shortened(int(length or bits))
+        whole = Prefix(bits, bits, int.from_bytes(octets))
+        return whole.shortened(int(length)) if length else whole
 
     def shortened(self, length: int) -> "Prefix":
-        length = min(length, self.length)
+        if length >= self.length:
+            return self
         return Prefix(self.bits, length, self.value >> (self.length - length))
 
     def contains(self, other: "Prefix") -> bool:
@@ -44,18 +49,17 @@ class Prefix(NamedTuple):
         return f"{_FAMILIES[self.bits]}:{self.value:x}/{self.length}"
 
 
-def prefixes_of(association: SmAssociation) -> Iterator[Prefix]:
+def prefixes_of(association: SmAssociation) -> list[Prefix]:
     context = association.context
-    longest = SMF_PROFILES[association.smf_profile].ipv6_prefix_length
-    for text in filter(None, (context.ipv6_address_prefix, *association.earlier_ipv6_prefixes)):
-        yield Prefix.parse(text).shortened(longest)
-    others = (
-        context.ipv4_address,
-        *association.ue_macs,
-        *context.ipv4_frame_route_list,
-        *context.ipv6_frame_route_list,
-    )
-    yield from map(Prefix.parse, filter(None, others))
+    prefixes = [Prefix.parse(context.ipv4_address)] if context.ipv4_address else []
+    if context.ipv6_address_prefix or association.earlier_ipv6_prefixes:
+        longest = SMF_PROFILES[association.smf_profile].ipv6_prefix_length
+        ipv6 = filter(None, (context.ipv6_address_prefix, *association.earlier_ipv6_prefixes))
+        prefixes += (Prefix.parse(text).shortened(longest) for text in ipv6)
+    for more in (association.ue_macs, context.ipv4_frame_route_list, context.ipv6_frame_route_list):
+        if more:
+            prefixes += map(Prefix.parse, filter(None, more))
+    return prefixes
 
 
 def addresses_in(request: AppSessionContextReqData) -> list[str]:
