@@ -1,6 +1,7 @@
 """Runs the core or the adapter in this process until it is told to stop."""
 
 import asyncio
+import gc
 import math
 import signal
 import sys
@@ -16,6 +17,9 @@ from pcf_common.logs import configure_logging
 from pcf_common.settings import Settings
 
 Serve = Callable[[Settings, asyncio.Event], Awaitable[None]]
+
+# Python's 700 is less than a batch of requests holds, whose objects it would then scan many times.
+_OBJECTS_PER_COLLECTION = 50_000
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,9 @@ class Process:
         check_free(settings, self.listens_on)
         serve, expected_errors = self.load()
         expected_errors += (tracing.TracingUnavailable,)
+        # What has been imported stays for good, so no collection need look at it.
+        gc.freeze()
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
         try:
             with tracing.exporting(settings.tracing, self.name):
                 uvloop.run(_until_stopped(serve, settings, self.stop_seconds(settings), supervised))
