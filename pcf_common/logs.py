@@ -43,7 +43,9 @@ class _Formatter(logging.Formatter):
     def _parts(self, record: logging.LogRecord) -> tuple[str, dict[str, object], str]:
         """The message, the extras and the traceback, as they may be shown."""
         extras = {
-            name: value for name, value in vars(record).items() if name not in _RECORD_ATTRIBUTES
+            name: without_secrets(value) if type(value) is str else value
+            for name, value in vars(record).items()
+            if name not in _RECORD_ATTRIBUTES
         }
         message = without_secrets(record.getMessage())
         exception = (

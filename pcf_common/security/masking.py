@@ -9,8 +9,12 @@ from ipaddress import IPv6Address
 _SECRET = re.compile(
     r"(?<=://)[^/\s]+(?=@)"
     r"|(?<![\w-])eyJ[\w-]+\.[\w.-]+"
-    r"|(?:(?<=password=)|(?<=token=)|(?<=secret=))[^&\s'\"]+"
+    r"|(?i:(?<=password=)|(?<=token=)|(?<=secret=))[^&\s'\"]+"
+    # What proves a neighbour's right to one of the PCF's callback resources.
+    r"|(?<=/)[0-9a-f]{32}\b"
 )
+# A peer may keep a key in its callback URI under any name.
+_QUERY = re.compile(r"(?i)(https?://[^\s'\"?]{1,2048}\?)[^\s'\"]+")
 _HEX = "[0-9A-Fa-f]"
 _IDENTITY = re.compile(
     # TS 29.571 5.3.2
@@ -27,8 +31,8 @@ _IDENTITY_MEMBERS = ("supi", "gpsi", "pei")
 
 def without_secrets(text: str) -> str:
     # Far quicker than the search, and false of most lines.
-    if "@" in text or "=" in text or "eyJ" in text:
-        return _SECRET.sub("***", text)
+    if "/" in text or "=" in text or "eyJ" in text:
+        return _SECRET.sub("***", _QUERY.sub(r"\1***", text))
     return text
 
 

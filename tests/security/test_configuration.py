@@ -118,3 +118,5 @@ def test_any_address_is_masked(address):
 def test_secrets_are_cut_from_any_line():
     line = "postgresql://pcf:hunter2@db/pcf?password=hunter2 and eyJhbGciOi.eyJzdWIi.c2ln failed"
     assert without_secrets(line) == "postgresql://***@db/pcf?password=*** and *** failed"
+    line = "to 'HTTP://af.example/notify?key=hunter2&sig=c2ln' failed; is it up?"
+    assert without_secrets(line) == "to 'HTTP://af.example/notify?***' failed; is it up?"

@@ -84,3 +84,10 @@ def test_the_log_has_no_secret_and_no_subscriber(site):
     assert re.search(r'"supi":"imsi-#[0-9a-f]{10}"', log)
     for hidden in (forged[-20:], smf.pcf.http.token[-20:], smf.supi[5:], smf.ipv4, "PRIVATE KEY"):
         assert hidden not in log
+
+
+def test_the_secret_in_a_callback_uri_stays_out_of_the_log(site):
+    path = "/npcf-callback/v1/spending-limits/{}/notify"
+    site.holder("chf.example").http.post(path.format("5ec2e7ab" * 4), b"[").expect(400)
+    wait_for(lambda: path.format("***") in site.pcf.log)
+    assert "5ec2e7ab" not in site.pcf.log
