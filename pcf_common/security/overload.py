@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 DEFAULT_PRIORITY = 24
 MAX_IN_PROGRESS = 3072
 MAX_CALLERS = 16384
+MAX_EMERGENCIES = 4096
 # Shedding ends once nothing has had to be refused for this long.
 _CALM_SECONDS = 1.0
 _LOG_SECONDS = 10.0
@@ -35,13 +36,18 @@ class Overloaded(Problem):
 
 
 def is_emergency(request: Message, emergency_dnns: Collection[str]) -> bool:
-    """Whether a request is never to be shed."""
+    """Whether a request starts an emergency session."""
     if isinstance(request, CreateSmPolicyRequest):
         return is_emergency_dnn(request.context.dnn, emergency_dnns)
     if isinstance(request, CreateAppSessionRequest):
         data = request.context.asc_req_data
         return is_emergency_urn(data.serv_urn) or is_emergency_dnn(data.dnn, emergency_dnns)
     return False
+
+
+def _session_id(message: Message) -> str:
+    """Empty if it names neither a PDU session's policy nor an app session."""
+    return getattr(message, "sm_policy_id", "") or getattr(message, "app_session_id", "")
 
 
 @dataclass(slots=True)
@@ -85,6 +91,8 @@ class Admission:
         # By caller, the time up to which it has used its rate. The least recent comes first.
         self._used_until: dict[str, float] = {}
         self._quiet_until: dict[Cause, float] = {}
+        # By id, who created each emergency session. The oldest comes first.
+        self._emergencies: dict[str, str] = {}
 
     def place_for(self, request: Message, caller: str, priority: Callable[[], int]) -> _Place:
         """To be held, with `with`, until the request is answered. Raises Overloaded.
@@ -94,7 +102,7 @@ class Admission:
         now = self._clock()
         lane = self._lanes.get(type(request)) or self._new_lane(request)
         refusal = self._over_rate(caller, now) or self._over_capacity(lane, priority, now)
-        if refusal is not None and not is_emergency(request, self._emergency_dnns()):
+        if refusal is not None and not self._is_exempt(request, caller):
             if now >= self._quiet_until.get(refusal.cause, 0):
                 self._quiet_until[refusal.cause] = now + _LOG_SECONDS
                 name = request.DESCRIPTOR.name
@@ -103,6 +111,18 @@ class Admission:
         number = next(self._numbers)
         lane.started[number] = now
         return _Place(self, lane, number)
+
+    def note_answer(self, request: Message, response: Message, caller: str) -> None:
+        """Later requests about an emergency session hold only its id, so that is remembered."""
+        if is_emergency(request, self._emergency_dnns()):
+            self._emergencies[_session_id(response)] = caller
+            if len(self._emergencies) > MAX_EMERGENCIES:
+                del self._emergencies[next(iter(self._emergencies))]
+
+    def _is_exempt(self, request: Message, caller: str) -> bool:
+        if session_id := _session_id(request):
+            return self._emergencies.get(session_id) == caller
+        return is_emergency(request, self._emergency_dnns())
 
     def _new_lane(self, request: Message) -> _Lane:
         """To end a session comes before continuing one, and that before a new one (6.8.4)."""

@@ -10,6 +10,7 @@ from pcf_common.settings.section import AnyCase
 # A request may wait for two neighbours in turn, and must still be answered in time.
 Timeout = Annotated[float, Field(gt=0, le=2.5)]
 Choice = Annotated[Literal["continue", "refuse"], AnyCase]
+Interval = Annotated[float, Field(ge=1, le=86400)]
 CounterId = Annotated[str, Field(min_length=1, max_length=128)]
 
 
@@ -22,6 +23,8 @@ class Udr(NeighbourSettings):
     """If it has no data for a subscriber's PDU session."""
     subscribe: bool = True
     """Subscribe to changes of the data of live PDU sessions. Open5GS's UDR cannot do this."""
+    poll_interval: Interval | None = None
+    """Seconds between readings of each live PDU session's data. Default: only when notified."""
     traffic_influence: bool = False
     """Read AFs' traffic influence data, and route PDU sessions by it."""
     combined_influence_filters: bool = False
@@ -37,6 +40,8 @@ class Udr(NeighbourSettings):
 class Bsf(NeighbourSettings):
     timeout: Timeout = 2
     """Seconds for one request, with its discovery, token and redirects."""
+    poll_interval: Interval | None = None
+    """Seconds between checks that it still has each PDU session's binding. Default: none."""
     mbs: bool = False
     """Register MBS sessions too, and redirect an MB-SMF to the PCF that already serves one."""
     on_failure: Choice = "continue"

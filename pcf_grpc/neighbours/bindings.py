@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from pcf.store.v1.subscriber_pb2 import SmAssociation, Subscriber
 from pcf.v1.bsf_pb2 import PcfBinding, RegisterPcfBindingRequest, RegisterPcfBindingResponse
+from pcf_common.settings.neighbours import Bsf
 from pcf_grpc.neighbours.holdings import Holder, Wanted
 from pcf_grpc.subscriber.context import Tx
 
@@ -36,6 +37,11 @@ def _addresses(association: SmAssociation) -> Iterator[PcfBinding]:
     yield from (PcfBinding(mac_addr48=mac) for mac in association.ue_macs)
 
 
-PDU_SESSION_BINDINGS: Holder[Subscriber, RegisterPcfBindingResponse] = Holder(
-    name="binding", neighbour="bsf", response_type=RegisterPcfBindingResponse, wanted=_wanted
-)
+def pdu_session_bindings(settings: Bsf) -> Holder[Subscriber, RegisterPcfBindingResponse]:
+    return Holder(
+        name="binding",
+        neighbour="bsf",
+        response_type=RegisterPcfBindingResponse,
+        wanted=_wanted,
+        repeat_after=settings.poll_interval,
+    )

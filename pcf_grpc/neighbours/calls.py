@@ -5,14 +5,19 @@ from typing import Generic, TypeVar
 
 from google.protobuf.message import DecodeError, Message
 
+from pcf.v1.amf_neighbours_pb2 import SubscribeToUeMessagesRequest, TransferUeMessageRequest
 from pcf.v1.neighbour_pb2 import NeighbourCall
 from pcf.v1.notification_pb2 import OUTCOME_ACCEPTED, Notification, NotificationAnswer
 from pcf_common.causes import Cause
 from pcf_common.limits import NEIGHBOUR_SCHEME
 from pcf_common.problems import Problem
+from pcf_grpc.delivery.callbacks import route_of
 from pcf_grpc.rpc.validation import validate
 
 M = TypeVar("M", bound=Message)
+
+# Where every neighbour calls back, under the PCF's API root.
+CALLBACK_ROOT = "/npcf-callback/v1"
 
 
 @dataclass(frozen=True)
@@ -39,13 +44,15 @@ def call_to(neighbour: str, request: Message, resource_id: str = "") -> Notifica
         request_type=request.DESCRIPTOR.full_name,
         request=request.SerializeToString(deterministic=True),
     )
+    if isinstance(request, SubscribeToUeMessagesRequest | TransferUeMessageRequest):
+        neighbour = _instance_of(neighbour, request.ue.notification_uri)
     return _notification(neighbour, call, resource_id)
 
 
 def deletion_at(neighbour: str, request_type: str, uri: str, resource_id: str = "") -> Notification:
     """Deletes the resource that a request of that type made."""
     call = NeighbourCall(request_type=request_type, delete_uri=uri)
-    return _notification(neighbour, call, resource_id)
+    return _notification(_instance_of(neighbour, uri), call, resource_id)
 
 
 def reply_in(answer: NotificationAnswer, response_type: type[M]) -> Reply[M]:
@@ -60,6 +67,12 @@ def reply_in(answer: NotificationAnswer, response_type: type[M]) -> Reply[M]:
             response, detail = None, f"its answer cannot be used: {error}"
     expiry = result.expiry.ToMilliseconds() / 1000
     return Reply(response, detail, result.status, result.cause, result.location, expiry)
+
+
+def _instance_of(neighbour: str, uri: str) -> str:
+    """Deliveries are limited by this name, so one instance that hangs holds up no other."""
+    route = route_of(uri)
+    return f"{neighbour}/{route.peer.rpartition('@')[2]}" if route else neighbour
 
 
 def _notification(neighbour: str, call: NeighbourCall, resource_id: str) -> Notification:

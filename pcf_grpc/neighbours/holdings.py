@@ -9,6 +9,7 @@ import hashlib
 import logging
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from http import HTTPStatus
 from typing import Any, Generic, NamedTuple
 
 from google.protobuf.message import Message
@@ -48,12 +49,15 @@ class Holder(Generic[R, M]):
     wanted: Callable[[Transaction[R]], Iterable[Wanted]]
     # Takes the final reply to the request of that name, which may no longer be wanted.
     replied: Callable[[Transaction[R], str, Reply[M]], None] | None = None
+    # Seconds after which a request that succeeded is made again. A resource that it made is not
+    # deleted first: the operation is told of it, and makes another only if that one is lost.
+    repeat_after: float | None = None
 
     def adopt(self, tx: Transaction[R], wanted: Wanted, reply: Reply[M]) -> None:
         """Notes a request that was made as a look-up, before the transaction."""
         name = f"{self.name}/{wanted.name}"
         _release(tx, name)
-        _take(_note(tx, name, self.neighbour, wanted), reply, tx.now)
+        _take(_note(tx, name, self.neighbour, wanted), self, reply, tx.now)
 
     def held(self, tx: Transaction[R], name: str) -> Held | None:
         """The request of that name, if it has been made or is under way."""
@@ -79,7 +83,7 @@ class Holdings:
         if not holders and not tx.stored.held:
             return None
         wanted = {
-            f"{holder.name}/{one.name}": (holder.neighbour, one)
+            f"{holder.name}/{one.name}": (holder, one)
             for holder in (holders or {}).values()
             for one in holder.wanted(tx)
         }
@@ -101,31 +105,33 @@ class Holdings:
         held = tx.stored.held.get(name)
         if held is None or held.awaited != call.id:
             return True
-        held.awaited, held.uri = "", answer.neighbour_result.location
+        held.awaited, held.uri = "", answer.neighbour_result.location or held.uri
         holder_name, _, own_name = name.partition("/")
         if (holder := self._holders.get(kind.name, {}).get(holder_name)) is None:
             return True
         reply = reply_in(answer, holder.response_type)
         if reply.response is None and answer.outcome == OUTCOME_ACCEPTED:
             log.warning("the %s was asked for %s: %s", held.neighbour, holder_name, reply.detail)
-        _take(held, reply, tx.now)
+        _take(held, holder, reply, tx.now)
         if holder.replied is not None:
             holder.replied(tx, own_name, reply)
         return True
 
 
-def _keep(tx: Transaction[Any], name: str, neighbour: str, wanted: Wanted) -> float:
+def _keep(tx: Transaction[Any], name: str, holder: Holder[Any, Any], wanted: Wanted) -> float:
     refusals = 0
     if (held := tx.stored.held.get(name)) is not None:
-        if held.digest == _digest(wanted) and not 0 < held.renew_at <= tx.now:
+        is_same = held.digest == _digest(wanted)
+        if is_same and not 0 < held.renew_at <= tx.now:
             return held.renew_at
         refusals = held.refusals
-        if later := _end(tx, name):
+        if not (is_same and holder.repeat_after) and (later := _end(tx, name)):
             return later
-    call = call_to(neighbour, wanted.request, _RESOURCE + name)
+    held = _note(tx, name, holder.neighbour, wanted)
+    call = call_to(holder.neighbour, wanted.request, _RESOURCE + name)
+    call.neighbour_call.earlier_uri = held.uri
     tx.notify(call)
-    held = _note(tx, name, neighbour, wanted)
-    held.awaited, held.asked_at, held.refusals = call.id, tx.now, refusals
+    held.awaited, held.asked_at, held.refusals, held.renew_at = call.id, tx.now, refusals, 0
     return 0
 
 
@@ -157,8 +163,8 @@ def _note(tx: Transaction[Any], name: str, neighbour: str, wanted: Wanted) -> He
     return held
 
 
-def _take(held: Held, reply: Reply[Any], now: float) -> None:
-    held.uri = reply.location
+def _take(held: Held, holder: Holder[Any, Any], reply: Reply[Any], now: float) -> None:
+    held.uri = reply.location or held.uri
     if reply.response is None:
         _pause(held, now)
         return
@@ -166,6 +172,9 @@ def _take(held: Held, reply: Reply[Any], now: float) -> None:
     if reply.expiry:
         lifetime = reply.expiry - now
         held.renew_at = now + (max(0.9 * lifetime, 1) if lifetime > 0 else FIRST_PAUSE)
+    # To repeat a create that gave no Location would pile up resources.
+    elif holder.repeat_after and (held.uri or reply.status != HTTPStatus.CREATED):
+        held.renew_at = now + holder.repeat_after
 
 
 def _pause(held: Held, now: float) -> None:

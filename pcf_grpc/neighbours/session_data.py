@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 from pcf.store.v1.neighbours_pb2 import UdrSessionData
@@ -13,7 +14,7 @@ from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from pcf_common.settings.neighbours import Udr
-from pcf_grpc.neighbours.calls import Reply
+from pcf_grpc.neighbours.calls import CALLBACK_ROOT, Reply
 from pcf_grpc.neighbours.holdings import Holder, Wanted
 from pcf_grpc.neighbours.lookups import Lookups
 from pcf_grpc.neighbours.remaining_usage import REMAINING_USAGE, take_usage_data
@@ -23,8 +24,6 @@ from pcf_grpc.subscriber.emergency import subscribed_associations
 from pcf_grpc.subscriber.endings import terminate_association
 from pcf_grpc.subscriber.reconcile import reconcile
 from pcf_grpc.subscriber.sm_sessions import reconcile_others
-
-CALLBACK_ROOT = "/npcf-callback/v1"
 
 _UNKNOWN = "the UDR has no policy data for this subscriber, DNN and slice"
 # A subscription that took longer than this to make may have missed a change.
@@ -50,7 +49,9 @@ class SessionData:
         asking = self._lookups.ask(
             "udr", _data_request(context), pb.GetSmPolicyDataResponse, settings.timeout
         )
-        session = UdrSessionData()
+        # Above 0, a version has the data read through the outbox, which can then repeat that.
+        version = 1 if settings.poll_interval else 0
+        session = UdrSessionData(subscribed_version=version)
         if settings.traffic_influence:
             reply, _ = await asyncio.gather(asking, self._read_influence(context, session))
         else:
@@ -71,19 +72,20 @@ class SessionData:
         reply = await self._lookups.ask(
             "udr", _influence_request(context), pb.GetInfluenceDataResponse, self._settings.timeout
         )
-        if reply.response is None:
+        if reply.response is None or self._settings.poll_interval:
             session.influence_version = 1
-        else:
+        if reply.response is not None:
             session.influence.extend(_influence_on(context, reply.response))
 
     def holders(self) -> Iterator[Holder[Subscriber, Any]]:
         yield REMAINING_USAGE
-        yield _holder("sm-data", pb.GetSmPolicyDataResponse, _data_reads, self._take_data)
+        reader = partial(_holder, repeat_after=self._settings.poll_interval)
+        yield reader("sm-data", pb.GetSmPolicyDataResponse, _data_reads, self._take_data)
         if self._settings.subscribe:
             response: Any = pb.SubscribeToPolicyDataResponse
             yield _holder("sm-data-changes", response, _data_subscriptions, _data_subscribed)
         if self._settings.traffic_influence:
-            yield _holder(
+            yield reader(
                 "influence", pb.GetInfluenceDataResponse, _influence_reads, _take_influence
             )
         if self._settings.traffic_influence and self._settings.subscribe:
@@ -126,9 +128,16 @@ class SessionData:
                 yield Wanted(f"{association.id}/{whose}", request)
 
 
-def _holder(name: str, response_type: Any, wanted: Any, replied: Any) -> Holder[Subscriber, Any]:
+def _holder(
+    name: str, response_type: Any, wanted: Any, replied: Any, repeat_after: float | None = None
+) -> Holder[Subscriber, Any]:
     return Holder(
-        name=name, neighbour="udr", response_type=response_type, wanted=wanted, replied=replied
+        name=name,
+        neighbour="udr",
+        response_type=response_type,
+        wanted=wanted,
+        replied=replied,
+        repeat_after=repeat_after,
     )
 
 

@@ -10,10 +10,9 @@ from pcf.v1 import chf_pb2 as pb
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from pcf_common.settings.neighbours import Chf
-from pcf_grpc.neighbours.calls import Reply
+from pcf_grpc.neighbours.calls import CALLBACK_ROOT, Reply
 from pcf_grpc.neighbours.holdings import Holder, Wanted
 from pcf_grpc.neighbours.lookups import Lookups
-from pcf_grpc.neighbours.session_data import CALLBACK_ROOT
 from pcf_grpc.subscriber.context import Tx
 from pcf_grpc.subscriber.emergency import subscribed_associations
 from pcf_grpc.subscriber.sm_sessions import reconcile_others

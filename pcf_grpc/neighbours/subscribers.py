@@ -9,12 +9,13 @@ from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from pcf_common.settings import Settings
 from pcf_grpc.decide.sponsoring import is_sponsored
-from pcf_grpc.neighbours.bindings import PDU_SESSION_BINDINGS
+from pcf_grpc.neighbours.bindings import pdu_session_bindings
 from pcf_grpc.neighbours.lookups import Lookups
 from pcf_grpc.neighbours.remaining_usage import take_usage_data
 from pcf_grpc.neighbours.session_data import SessionData
 from pcf_grpc.neighbours.spending_limits import SpendingLimits, Subscribed
 from pcf_grpc.records.engine import Records
+from pcf_grpc.security.ownership import ForeignContext, allow_replacing
 from pcf_grpc.subscriber.context import Tx
 from pcf_grpc.subscriber.kind import SUBSCRIBER
 from pcf_grpc.subscriber.sm_sessions import create_association
@@ -34,13 +35,15 @@ class SubscriberNeighbours:
         for holder in self._data.holders() if self._data else ():
             records.holdings.add(SUBSCRIBER, holder)
         if settings.bsf.enabled:
-            records.holdings.add(SUBSCRIBER, PDU_SESSION_BINDINGS)
+            records.holdings.add(SUBSCRIBER, pdu_session_bindings(settings.bsf))
 
     async def create_association(
         self, sm_policy_id: str, request: CreateSmPolicyRequest
     ) -> SmPolicyDecision:
         """Asks the UDR and then the CHF, and decides with what they say (TS 29.513 5.2.1)."""
         is_emergency = self._records.policy.emergency.serves(request.context.dnn)
+        if is_emergency:
+            allow_replacing()
         udr, limits = (None, None) if is_emergency else (self._data, self.limits)
         supi = request.context.supi
         key = SUBSCRIBER.key(supi)
@@ -66,7 +69,10 @@ class SubscriberNeighbours:
 
         try:
             return await self._records.transact(SUBSCRIBER, key, create)
-        except Problem:
+        except Problem as problem:
+            if isinstance(problem, ForeignContext):
+                doubted = problem.resource_id
+                await self._records.transact(SUBSCRIBER, key, lambda tx: _doubt(tx, doubted))
             if limits and subscribed and subscribed.reply.location:
                 # The record deletes a subscription that it does not want.
                 await self._records.transact(
@@ -94,3 +100,9 @@ class SubscriberNeighbours:
                 Cause.UNAUTHORIZED_SPONSORED_DATA_CONNECTIVITY,
                 f"the UDR does not let {request.spon_id!r} sponsor {request.asp_id!r}",
             )
+
+
+def _doubt(tx: Tx, sm_policy_id: str) -> None:
+    """Has its SMF asked now whether it still has the PDU session, as when that has been idle."""
+    if (association := tx.record.sm_associations.get(sm_policy_id)) is not None:
+        association.heard_at = min(association.heard_at, tx.now - tx.timers.idle_sm_policy)

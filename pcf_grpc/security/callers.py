@@ -43,12 +43,21 @@ class Groups:
         self._group_of = lru_cache(_REMEMBERED_IDENTITIES)(self._find)
 
     def are_one(self, identity: str, other: str) -> bool:
-        return identity == other or self._group_of(identity) == self._group_of(other)
+        if identity == other:
+            return True
+        group = self._group_of(identity)
+        return group is not None and group == self._group_of(other)
 
-    def _find(self, identity: str) -> str:
+    def may_go_by(self, identity: str, name: str) -> bool:
+        """A group's name is its members' alone, even if another identity is spelt the same."""
+        if name in self._groups:
+            return self._group_of(identity) == name
+        return self.are_one(identity, name)
+
+    def _find(self, identity: str) -> str | None:
         # A pattern must not draw in LOCAL, nor a consumer's name that only resembles an identity.
         if identity == identity.lower():
             for name, members in self._groups.items():
                 if is_among([identity], members):
                     return name
-        return identity
+        return None

@@ -105,7 +105,9 @@ class Gate:
             if self._has_owners:
                 self._restrict(caller.grant.identity, scope)
             with self._admission.place_for(parsed, caller.name, lambda: caller.priority):
-                return await operation.handler(parsed)
+                response = await operation.handler(parsed)
+            self._admission.note_answer(parsed, response, caller.name)
+            return response
 
         return await operation.call(request, traceparent, handle)
 
@@ -121,7 +123,7 @@ class Gate:
     def _may_consume(self, caller: Caller, consumer: str) -> bool:
         if consumer == SBI_CONSUMER:
             return caller.is_adapter
-        return caller.is_trusted or self._groups.are_one(caller.grant.identity, consumer)
+        return caller.is_trusted or self._groups.may_go_by(caller.grant.identity, consumer)
 
     def _restrict(self, identity: str, scope: str) -> None:
         def acts_for(owner: str) -> bool:

@@ -7,7 +7,7 @@ to ask `is_visible`.
 
 from collections.abc import Callable, Collection
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pcf.store.v1.record_pb2 import StoredRecord
 from pcf_common.causes import Cause
@@ -30,6 +30,24 @@ class Requester:
 REQUESTER = ContextVar[Requester | None]("requester", default=None)
 
 
+class ForeignContext(Problem):
+    """A create would replace the context of another identity."""
+
+    def __init__(self, resource_id: str) -> None:
+        super().__init__(
+            Cause.FORBIDDEN,
+            "this would replace a context of another network function",
+            private="security.groups or security.replace_foreign would allow it",
+        )
+        self.resource_id = resource_id
+
+
+def allow_replacing() -> None:
+    """For the rest of a request that must not be refused, whoever's context is in its way."""
+    if (requester := REQUESTER.get()) is not None:
+        REQUESTER.set(replace(requester, replaces_foreign=True))
+
+
 def is_restricted() -> bool:
     return REQUESTER.get() is not None
 
@@ -47,18 +65,12 @@ def disown(stored: StoredRecord, resource_id: str) -> None:
 
 
 def note_owners(stored: StoredRecord, created: Collection[str], removed: Collection[str]) -> None:
-    """Before a commit. Raises a Problem if a create has taken the place of another's context."""
+    """Before a commit. Raises ForeignContext if a create has taken the place of another's."""
     requester = REQUESTER.get()
     if requester is not None and created:
-        if not requester.replaces_foreign and any(
-            not is_visible(stored, old) and stored.owners[old].service == requester.service
-            for old in removed
-        ):
-            raise Problem(
-                Cause.FORBIDDEN,
-                "this would replace a context of another network function",
-                private="security.groups or security.replace_foreign would allow it",
-            )
+        for old in () if requester.replaces_foreign else removed:
+            if not is_visible(stored, old) and stored.owners[old].service == requester.service:
+                raise ForeignContext(old)
         for new in created if requester.identity else ():
             owner = stored.owners[new]
             owner.identity, owner.service = requester.identity, requester.service

@@ -72,7 +72,8 @@ def _failure(answer: Answer) -> pb.UePolicyTransferFailure:
 
 async def _post(call: Call, ue: pb.AmfUeContext, suffix: str, **options: Any) -> Answer:
     target = path_of("/ue-contexts/{}/n1-n2-messages", ue.supi) + suffix
-    if not call.settings.api_root and not call.settings.discover:
+    # A token for Namf_Communication opens every AMF, so it never goes where a caller has said.
+    if not (call.settings.api_root or call.settings.discover or call.has_token):
         version = call.settings.api_version or AMF.version
         target = f"{parse_uri(ue.notification_uri).origin}/{AMF.name}/{version}{target}"
     elif ue.serving_nf_id:

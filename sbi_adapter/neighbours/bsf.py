@@ -18,9 +18,26 @@ API = NeighbourApi("bsf", BSF)
 async def register_pcf_binding(
     call: Call, request: pb.RegisterPcfBindingRequest
 ) -> pb.RegisterPcfBindingResponse:
-    binding = call.encode(request.binding) | _this_pcf(call)
-    call.made(await call.send("POST", "/pcfBindings", json=binding))
+    if not (call.earlier_uri and await _is_bound(call, request.binding)):
+        binding = call.encode(request.binding) | _this_pcf(call)
+        call.made(await call.send("POST", "/pcfBindings", json=binding))
     return pb.RegisterPcfBindingResponse()
+
+
+async def _is_bound(call: Call, binding: pb.PcfBinding) -> bool:
+    """4.2.4.2. It goes by address: a BSF that has restarted may have given the URI to another."""
+    if binding.ipv4_addr:
+        address = {"ipv4Addr": binding.ipv4_addr, "ipDomain": binding.ip_domain}
+    elif binding.ipv6_prefix:
+        address = {"ipv6Prefix": binding.ipv6_prefix.partition("/")[0] + "/128"}
+    else:
+        address = {"macAddr48": binding.mac_addr48}
+    query = {name: value for name, value in (address | {"dnn": binding.dnn}).items() if value}
+    answer = await call.send("GET", "/pcfBindings", query=query, also=(400, 404))
+    if answer.status == 400 and answer.cause != "MULTIPLE_BINDING_INFO_FOUND":
+        raise Declined(answer)
+    is_anothers = answer.json_object().get("supi", binding.supi) != binding.supi
+    return answer.status not in (204, 404) and not is_anothers
 
 
 @API.operation(mbs.RegisterPcfMbsBindingRequest)

@@ -37,6 +37,7 @@ class Caller:
         self._settings = settings
         self._own_roots = Cache[str](16)
         self._instance_id = neighbours.instance_id
+        self._tokens = neighbours.tokens
         self._targets: dict[str, _Target] = {}
         for api in _apis():
             section: NeighbourSettings = getattr(settings, api.neighbour)
@@ -59,7 +60,15 @@ class Caller:
         deadline = min(latest, time.time() + target.settings.timeout)
         toward = target.settings.api_root
         api_root = await self._own_roots.get(toward, lambda: self._own_root(toward))
-        call = Call(target.neighbour, target.settings, api_root, self._instance_id, deadline)
+        call = Call(
+            target.neighbour,
+            target.settings,
+            api_root,
+            self._instance_id,
+            deadline,
+            self._tokens.enabled,
+            asked.earlier_uri,
+        )
         answer = await _try(call, target.operation, asked)
         answer.neighbour_result.CopyFrom(call.result)
         return answer

@@ -35,6 +35,10 @@ class Call:
     instance_id: str
     # In seconds since the epoch.
     deadline: float
+    # Whether requests carry the PCF's access token.
+    has_token: bool
+    # The resource that the same request made before, if the core asks to have it checked.
+    earlier_uri: str
     result: NeighbourResult = field(default_factory=NeighbourResult)
 
     async def send(

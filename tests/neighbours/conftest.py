@@ -1,4 +1,8 @@
-"""Two PCFs that share their neighbours: one goes on without them, and one does not."""
+"""Two PCFs that share their neighbours: one goes on without them, and one does not.
+
+They last for the whole run: a worker that takes files from several packages in turn would start
+those of a package again for each.
+"""
 
 import pytest
 
@@ -30,30 +34,30 @@ session_rules:
 _TIMEOUT = {"timeout": 2.5}
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def udr(peer):
     return Udr(peer)
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def bsf(peer):
     return Bsf(peer)
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def chf(peer):
     return Chf(peer)
 
 
-@pytest.fixture(scope="package")
-def start_package_pcf(tmp_path_factory, peer):
+@pytest.fixture(scope="session")
+def start_shared_pcf(tmp_path_factory, peer):
     with _pcf_factory(tmp_path_factory, peer) as start:
         yield start
 
 
-@pytest.fixture(scope="package")
-def pcf(start_package_pcf, udr, bsf, chf):
-    return start_package_pcf(
+@pytest.fixture(scope="session")
+def pcf(start_shared_pcf, udr, bsf, chf):
+    return start_shared_pcf(
         policy=POLICY,
         udr={"api_root": udr.url, "traffic_influence": True, "sponsors": True, "mbs": True}
         | _TIMEOUT,
@@ -62,10 +66,10 @@ def pcf(start_package_pcf, udr, bsf, chf):
     )
 
 
-@pytest.fixture(scope="package")
-def wary_pcf(start_package_pcf, udr, bsf, chf):
+@pytest.fixture(scope="session")
+def wary_pcf(start_shared_pcf, udr, bsf, chf):
     refuse = {"on_failure": "refuse"} | _TIMEOUT
-    return start_package_pcf(
+    return start_shared_pcf(
         policy=POLICY,
         udr={"api_root": udr.url, "on_unknown": "refuse", "sponsors": True, "mbs": True} | refuse,
         bsf={"api_root": bsf.url, "mbs": True} | refuse,

@@ -1,10 +1,10 @@
 """PDU session bindings (TS 29.521 4.2.2.2, 4.2.3.2)."""
 
 import threading
+from unittest.mock import patch
 
 from tests.neighbours.sessions import DOWN
 from tests.support import Answer, Smf, new_ipv4, new_ipv6_prefix, new_mac, wait_for
-from tests.support.bsf import Bsf
 
 
 def wait_until_bound(bsf, smf, *addresses):
@@ -73,22 +73,20 @@ def test_a_session_that_ends_before_the_bsf_answers_leaves_no_binding(pcf, bsf):
     bsf.wait_until_held(smf.supi, 0)
 
 
-def test_bindings_come_true_over_an_outage_and_a_crash(start_pcf, peer):
-    bsf = Bsf(peer)
-    pcf = start_pcf(bsf={"api_root": bsf.url})
+def test_bindings_come_true_over_an_outage_and_a_crash(pcf, bsf):
     ended, kept = Smf(pcf).open(), Smf(pcf).open()
-    bsf.wait_until_held("supi", 2)
+    wait_until_bound(bsf, ended, ended.ipv4)
+    wait_until_bound(bsf, kept, kept.ipv4)
     # An answer that is lost in the crash would leave its binding behind.
     marker = Smf(pcf).open()
-    bsf.wait_until_held("supi", 3)
+    bsf.wait_until_held(marker.supi, 1)
     marker.delete().expect(204)
-    bsf.wait_until_held("supi", 2)
+    bsf.wait_until_held(marker.supi, 0)
 
-    bsf.faults[""] = DOWN
-    new = Smf(pcf).open()
-    ended.delete().expect(204)
-    pcf.crash_and_restart()
-    bsf.faults.clear()
+    with patch.dict(bsf.faults, {"": DOWN}):
+        new = Smf(pcf).open()
+        ended.delete().expect(204)
+        pcf.crash_and_restart()
     wait_until_bound(bsf, new, new.ipv4)
     wait_until_bound(bsf, ended)
     kept.delete().expect(204)

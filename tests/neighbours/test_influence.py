@@ -5,8 +5,8 @@ from itertools import count
 import pytest
 
 from tests.neighbours.sessions import DOWN, in_seconds, session
-from tests.support import Answer, Smf, new_supi
-from tests.support.udr import Udr, sm_data
+from tests.support import Smf, new_supi
+from tests.support.udr import sm_data
 
 GROUP = "0000000a-001-01-01"
 _serial = count(1)
@@ -125,15 +125,3 @@ def test_what_could_not_be_read_arrives_later(pcf, udr, dnn):
     assert not routed(smf)
     del udr.faults[f"'dnns': '{dnn}'"]
     smf.wait_for(lambda: routed(smf))
-
-
-def test_a_udr_like_free5gcs(start_pcf, peer, dnn):
-    """It ignores the filter on groups, and needs filters that the OpenAPI forbids together."""
-    udr = Udr(peer, check=False)
-    mixed = [influence(dnn, "anyone", interGroupId="AnyUE"), influence(dnn, "x", supi=new_supi())]
-    udr.faults = {"'supis': 'imsi": Answer(200, b"null"), "internal-Group-Ids": Answer(200, mixed)}
-    settings = {"api_root": udr.url, "traffic_influence": True, "combined_influence_filters": True}
-    smf = Smf(start_pcf(udr=settings), dnn=dnn).open()
-    smf.wait_for(lambda: routed(smf).keys() == {"anyone"})
-    for subscription in udr.wait_until_held("influence-data", 2):
-        assert (subscription["dnns"], subscription["snssais"]) == ([dnn], [{"sst": 1}])

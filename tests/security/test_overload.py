@@ -85,6 +85,18 @@ def test_only_an_emergency_passes_the_limit_on_all_requests():
     assert load.offer(EMERGENCY, 1) == 1
 
 
+def test_later_requests_about_an_emergency_are_exempt_for_its_creator():
+    load = Load(caller_rate=1, caller_burst=1)
+    call = af.CreateAppSessionRequest(context={"asc_req_data": {"serv_urn": "sos"}})
+    load.admission.note_answer(EMERGENCY, sm.CreateSmPolicyResponse(sm_policy_id="1"), "smf")
+    load.admission.note_answer(CREATE, sm.CreateSmPolicyResponse(sm_policy_id="2"), "smf")
+    load.admission.note_answer(call, af.CreateAppSessionResponse(app_session_id="3"), "af")
+    assert load.offer(sm.UpdateSmPolicyRequest(sm_policy_id="1"), 5) == 5
+    assert load.offer(sm.UpdateSmPolicyRequest(sm_policy_id="2"), 5) == 0
+    assert load.offer(af.DeleteAppSessionRequest(app_session_id="3"), 5, caller="af") == 5
+    assert load.offer(af.DeleteAppSessionRequest(app_session_id="3"), 5, caller="another") == 1
+
+
 @pytest.mark.parametrize(
     ("members", "expected"),
     [
@@ -131,7 +143,7 @@ def test_the_sbi_sheds_creates_while_the_core_is_behind_and_then_limits_a_caller
     refused = wait_for(lambda: (read := leaving.get()).status != 404 and read)
     assert refused.problem == (429, "NF_CONGESTION_RISK")
     assert 1 <= int(refused.headers["retry-after"]) <= 20
-    Smf(pcf, dnn="sos").open()
+    Smf(pcf, dnn="sos").open().delete().expect(204)
     get = SmPolicyControlServiceStub(pcf.channel).GetSmPolicy
     request = sm.GetSmPolicyRequest(sm_policy_id=leaving.id)
     codes = [refusal(get, request)[0] for _ in range(70)]

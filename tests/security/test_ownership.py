@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.support import SM_POLICIES, Af, Smf, new_supi, wait_for
+from tests.bdt.provider import Provider, new_day
+from tests.support import SM_POLICIES, Af, Answer, Smf, new_supi, wait_for
 
 
 def af_of(smf, function, **members):
@@ -50,11 +51,27 @@ def test_another_smf_reaches_an_association_neither_by_alias_nor_by_collision(si
     Smf(other, supi=smf.supi).open()
 
 
+def test_an_smf_that_restarts_under_a_new_identity_is_let_in_once_it_denies_the_old_context(site):
+    before = Smf(site.function("smf-before")).open()
+    before.inbox.answer_always(Answer(404, {"status": 404, "cause": "CONTEXT_NOT_FOUND"}))
+    after = Smf(site.function("smf-after"), supi=before.supi)
+    after.create().expect(403)
+    wait_for(lambda: before.get().status == 404)
+    after.open()
+
+
+def test_no_other_smfs_context_stands_in_the_way_of_an_emergency(site):
+    smf = Smf(site.function("smf")).open()
+    Smf(site.function("other-smf"), supi=smf.supi, dnn="sos").open()
+    smf.get().expect(404)
+
+
 def test_the_smfs_of_a_group_share_their_contexts(site):
     smf = Smf(site.function("smf-set-1")).open()
     second = site.function("smf-set-2")
     second.http.get(smf.location).expect(200)
-    site.function("smf").http.get(smf.location).expect(404)
+    for outsider in ("smf", "smf-set"):
+        site.function(outsider).http.get(smf.location).expect(404)
     Smf(second, supi=smf.supi).open()
     smf.get().expect(404)
 
@@ -70,6 +87,7 @@ def test_an_smf_ends_the_app_sessions_on_its_pdu_session_whoever_owns_them(site)
 MBS_CONTEXT = {
     "mbsSessionId": {"tmgi": {"mbsServiceId": "00a001", "plmnId": {"mcc": "001", "mnc": "01"}}}
 }
+MBS_POLICY = MBS_CONTEXT | {"mbsServInfo": {"mbsMediaComps": {"1": {"mbsMedCompNum": 1}}}}
 AM_POLICY = {"supi": new_supi(), "notificationUri": "none", "suppFeat": "0"}
 SUBSCRIPTION = {"eventSubs": ["PLMN_CH"], "notifId": "1"}
 
@@ -79,6 +97,8 @@ SUBSCRIPTION = {"eventSubs": ["PLMN_CH"], "notifId": "1"}
     [
         ("/npcf-mbspolicyauth/v1/contexts", MBS_CONTEXT),
         ("/npcf-am-policy-control/v1/policies", AM_POLICY),
+        ("/npcf-ue-policy-control/v1/policies", AM_POLICY),
+        ("/npcf-mbspolicycontrol/v1/mbs-policies", MBS_POLICY),
         ("/npcf-eventexposure/v1/subscriptions", SUBSCRIPTION),
     ],
 )
@@ -89,6 +109,19 @@ def test_other_services_are_covered_alike(site, collection, body):
     other.get(location).expect(404)
     other.request("DELETE", location).expect(404)
     owner.request("DELETE", location).expect(204)
+
+
+def test_a_transfer_policy_is_its_providers_alone(site):
+    day = new_day()
+    owner = Provider(site.function("owner"), day, 0.001)
+    other = Provider(site.function("other"), day, **owner.request)
+    location = owner.ask().expect(201).location
+    other.pcf.http.get(location).expect(404)
+    choice = {"bdtPolData": {"selTransPolicyId": 1}}
+    other.pcf.http.request("PATCH", location, choice).expect(404)
+    owner.pcf.http.request("PATCH", location, choice).expect(200)
+    assert owner.ask().expect(303).location == location
+    assert other.ask().expect(201).location != location
 
 
 @pytest.mark.parametrize("uri", ["grpc://af", "grpc://af/path", "nf://udr"])
