@@ -10,6 +10,7 @@ from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from pcf_grpc.access import delivery
 from pcf_grpc.policy.access_facts import RegistrationFacts, request_of
+from pcf_grpc.policy.identifiers import plmn_text
 from pcf_grpc.subscriber.context import Tx, log
 from pcf_grpc.ursp import MalformedUeMessage, StateIndication, decode_ue_message
 
@@ -65,8 +66,7 @@ def take_report(association: AmfAssociation, report: Report) -> bool:
         _prepare_ue(association.ue, report)
     else:
         _check_restriction(report.serv_area_res)
-        if report.guami.plmn_id.mcc:
-            request.serving_plmn.CopyFrom(report.guami.plmn_id)
+        _infer_network(association.am, report)
 
     for field, value in report.ListFields():
         if field.name in request.DESCRIPTOR.fields_by_name:
@@ -93,6 +93,20 @@ def _prepare_ue(
     if report.notification_uri not in ("", request.notification_uri):
         # Or the former AMF would still be the one that is discovered.
         request.ClearField("serving_nf_id")
+
+
+def _infer_network(
+    request: am.AmPolicyAssociationRequest, report: am.AmPolicyAssociationUpdateRequest
+) -> None:
+    """This API has no report of a new serving network. An AMF can serve several under one GUAMI,
+    so a tracking area tells more, and a GUAMI only tells if its own network has changed."""
+    nr, eutra = report.user_loc.nr_location, report.user_loc.eutra_location
+    network = nr.tai.plmn_id if nr.HasField("tai") or eutra.ignore_tai else eutra.tai.plmn_id
+    if network.mcc:
+        if plmn_text(network) != plmn_text(request.serving_plmn):
+            request.serving_plmn.CopyFrom(common.PlmnIdNid(mcc=network.mcc, mnc=network.mnc))
+    elif report.guami.plmn_id.mcc and report.guami.plmn_id != request.guami.plmn_id:
+        request.serving_plmn.CopyFrom(report.guami.plmn_id)
 
 
 def _amf_of(association: AmfAssociation) -> tuple[str, str, str]:

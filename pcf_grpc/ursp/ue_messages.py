@@ -59,10 +59,6 @@ class StateIndication:
     classmark: bytes
     os_ids: tuple[UUID, ...] = ()
 
-    @property
-    def supports_andsp(self) -> bool:
-        return bool(self.classmark[0] & 0x01)
-
     def upscs(self, plmn_id: PlmnId) -> frozenset[int]:
         return frozenset(upsi.upsc for upsi in self.upsis if upsi.plmn_id == plmn_id)
 

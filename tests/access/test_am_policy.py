@@ -124,6 +124,23 @@ def test_presence_reporting_areas(pcf, amf):
         assert am.policy["rfsp"] == rfsp
 
 
+def test_the_serving_network_is_that_of_the_tracking_area_before_the_amfs(pcf, amf, new_amf):
+    def served_in():
+        return am.policy["servAreaRes"]["areas"]
+
+    abroad = {"mcc": "999", "mnc": "70"}
+    am = amf.am_policy(pcf, groupIds=groups.ELSEWHERE).open()
+    assert served_in() == []
+    tai, ncgi = {"plmnId": abroad, "tac": "00000d"}, {"plmnId": abroad, "nrCellId": "000000010"}
+    am.update("LOC_CH", userLoc={"nrLocation": {"tai": tai, "ncgi": ncgi}}).expect(200)
+    assert served_in() == [{"tacs": ["00000d"]}]
+    # Both AMFs have a GUAMI of the home network, and serve the other too.
+    am.move_to(new_amf).expect(200)
+    assert served_in() == [{"tacs": ["00000d"]}]
+    am.update("LOC_CH", userLoc=located("000001")).expect(200)
+    assert served_in() == []
+
+
 def test_dnn_replacement(pcf, amf):
     one, two = {"sst": 1}, {"sst": 2, "sd": "00000a"}
     am = amf.am_policy(pcf, groupIds=groups.REPLACED, allowedSnssais=[one, {"sst": 3}]).open()

@@ -158,11 +158,14 @@ def test_a_policys_own_tests_can_give_a_load():
     policy = parse_policy(POLICY)
     cases = """
     tests:
+      - name: registered
+        given: {groups: GROUP, slice_load: 80}
+        expect: {access: {rfsp: 60}, ursp_rules: [work]}
       - {name: busy, given: {dnn: internet, slice_load: 80}, expect: {ambr: 5 Mbps}}
       - {name: calm, given: {dnn: internet, slice_load: 79}, expect: {ambr: 1 Gbps}}
-    """
+    """.replace("GROUP", LOADED[0])
     results = [run_case(policy, case) for case in parse_cases(cases, "t.yaml", policy)]
-    assert [result.differences for result in results] == [[], []]
+    assert [result.differences for result in results] == [[], [], []]
 
 
 def test_a_rule_must_name_a_level_that_is_defined():

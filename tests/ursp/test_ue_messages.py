@@ -49,13 +49,13 @@ def test_command_reject():
 
 def test_state_indication():
     state = decode(f"01 04 0010 0007 00f110 0001 0011 0005 130014 0009 01 01 {OS_ID_ELEMENT}")
-    assert (state.pti, state.supports_andsp, state.os_ids) == (1, True, (OS_ID,))
+    assert (state.pti, state.classmark, state.os_ids) == (1, b"\x01", (OS_ID,))
     assert (state.upscs(HOME), state.upscs(OTHER)) == ({1, 17}, {9})
 
 
 def test_a_new_ue_holds_nothing():
     state = decode("01 04 0000 01 fe")
-    assert (state.upsis, state.supports_andsp, state.os_ids) == ((), False, ())
+    assert (state.upsis, state.classmark, state.os_ids) == ((), b"\xfe", ())
 
 
 @pytest.mark.parametrize(
