@@ -65,10 +65,12 @@ class Areas:
 
 def _codes(location: UserLocation) -> Iterator[tuple[str, str]]:
     nr, eutra = location.nr_location, location.eutra_location
-    for tai in (nr.tai, eutra.tai, location.n3ga_location.n3gpp_tai):
+    # What is to be ignored is a placeholder for a required member (TS 29.571 5.4.4.8).
+    eutra_tais = () if eutra.ignore_tai else (eutra.tai,)
+    for tai in (nr.tai, *eutra_tais, location.n3ga_location.n3gpp_tai):
         if tai.tac:
             yield plmn_text(tai.plmn_id), tai.tac.lower().zfill(6)
-    if nr.ncgi.nr_cell_id:
+    if nr.ncgi.nr_cell_id and not nr.ignore_ncgi:
         yield plmn_text(nr.ncgi.plmn_id), nr.ncgi.nr_cell_id.lower()
-    if eutra.ecgi.eutra_cell_id:
+    if eutra.ecgi.eutra_cell_id and not eutra.ignore_ecgi:
         yield plmn_text(eutra.ecgi.plmn_id), eutra.ecgi.eutra_cell_id.lower()

@@ -30,6 +30,12 @@ def location(tac="0001", cell="000000001", mnc="01"):
     return {"user_location_info": {"nr_location": nr}}
 
 
+def in_eutran(**flags):
+    plmn = {"mcc": "001", "mnc": "01"}
+    tai, ecgi = {"plmn_id": plmn, "tac": "000a"}, {"plmn_id": plmn, "eutra_cell_id": "0000001"}
+    return {"user_location_info": {"eutra_location": {"tai": tai, "ecgi": ecgi, **flags}}}
+
+
 @pytest.mark.parametrize(
     ("match", "hit", "miss", "reports"),
     [
@@ -68,6 +74,7 @@ def location(tac="0001", cell="000000001", mnc="01"):
         ("access: NON_3GPP_ACCESS", {"access_type": "ACCESS_TYPE_NON_3GPP_ACCESS"}, {}, "AC_TY_CH"),
         ("rat: [EUTRA, LTE-M]", {"rat_type": "RAT_TYPE_LTE_M"}, {}, "RAT_TY_CH"),
         ("area: campus", location("000a"), location("000a", mnc="02"), "SAREA_CH"),
+        ("area: campus", in_eutran(), in_eutran(ignore_tai=True), "SAREA_CH"),
         ("area: lab", location(cell="00000001f"), location(), "SAREA_CH SCELL_CH"),
     ],
 )
