@@ -35,7 +35,7 @@ def check(files: Sequence[Path], as_json: bool) -> None:
     mistakes = []
     for file in files:
         try:
-            _check_one(file)
+            warning = _check_one(file)
         except PolicyError as error:
             mistakes += [{"file": error.name, **mistake._asdict()} for mistake in error.mistakes]
             if not as_json:
@@ -43,20 +43,22 @@ def check(files: Sequence[Path], as_json: bool) -> None:
         else:
             if not as_json:
                 say(f"{file}: no mistakes")
+                if warning:
+                    warn(printable(f"{file}: warning: {warning}"))
     if as_json:
         show_json({"mistakes": mistakes})
     if mistakes:
         raise CommandError
 
 
-def _check_one(file: Path) -> None:
-    """`check *.yaml` is given the files of cases too."""
+def _check_one(file: Path) -> str:
+    """Returns a warning, if there is one. `check *.yaml` is given the files of cases too."""
     if (tested := _policy_beside(file)) is None:
-        load_policy(file)
-    else:
-        from pcf_grpc.policy_tests import load_cases
+        return load_policy(file).emergency.warning
+    from pcf_grpc.policy_tests import load_cases
 
-        load_cases(file, load_policy(tested))
+    load_cases(file, load_policy(tested))
+    return ""
 
 
 def _policy_beside(file: Path) -> Path | None:

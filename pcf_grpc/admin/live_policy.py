@@ -115,6 +115,8 @@ class LivePolicy:
                     raise
                 self.number = number
                 log.info("policy revision %d is in force: %s", number, stored.revision.name)
+                if warning := self._records.policy.emergency.warning:
+                    log.warning("policy revision %d: %s", number, warning)
             if head.replicas.get(self._replica) != number:
                 await self.revisions.change_head(
                     lambda head, _: rollout.join(head, self._replica, number, has_decided)
