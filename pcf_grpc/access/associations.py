@@ -16,6 +16,7 @@ from pcf_grpc.access.facts import Report, facts_for, take_first_facts, take_repo
 from pcf_grpc.access.reconcile import change_for, derive_wanted, reconcile, reconcile_all
 from pcf_grpc.policy.access_facts import request_of
 from pcf_grpc.records.ids import not_found
+from pcf_grpc.security.ownership import is_visible
 from pcf_grpc.subscriber.context import Tx, log
 
 # Of each kind. A UE has two AMFs at most, and each may be handing it over to another.
@@ -151,11 +152,15 @@ def _make_room(tx: Tx, new: AmfAssociation) -> None:
         request = request_of(association)
         return request.notification_uri, request.guami.amf_id.lower(), request.access_type
 
+    def rank(old: AmfAssociation) -> tuple[bool, bool]:
+        """The least goes first. That of another identity is never a predecessor."""
+        return not is_visible(tx.stored, old.id), place(old) != place(new)
+
     associations = tx.record.registration.associations.values()
     alike = [each for each in associations if kind_of(each) == kind_of(new)]
-    alike.sort(key=lambda each: (place(each) != place(new), each.created_at))
+    alike.sort(key=lambda each: (rank(each), each.created_at))
     for index, old in enumerate(alike):
-        if place(old) == place(new) or len(alike) - index >= MAX_ASSOCIATIONS:
+        if not any(rank(old)) or len(alike) - index >= MAX_ASSOCIATIONS:
             log(tx, old.id, "replaced by %s", resource_uri(new))
             remove(tx, old)
 
