@@ -8,7 +8,7 @@ from google.protobuf.message import Message
 
 from sbi_adapter.codec.document import JsonObject
 from sbi_adapter.codec.members import NULLS, Member, members_of
-from sbi_adapter.codec.scalars import Writer, scalar_converters
+from sbi_adapter.codec.scalars import Writer, as_it_is, scalar_converters
 
 
 def encode(message: Message, api_root: str) -> JsonObject:
@@ -30,7 +30,8 @@ def _encoder_of(descriptor: Descriptor) -> Writer:
         for field, value in message.ListFields():
             if (writer := writers.get(field)) is not None:
                 name, write = writer
-                if (result := write(value, api_root)) is not None:
+                result = value if write is as_it_is else write(value, api_root)
+                if result is not None:
                     document[name] = result
             elif field.name == NULLS:
                 _add_nulls(document, value, json_names)
@@ -67,9 +68,11 @@ def _member_writer(member: Member) -> Writer:
 
     def write_map(entries: Any, api_root: str) -> JsonObject | None:
         # Protobuf's order is arbitrary, and some SMFs install rules in the order that they read.
-        keys = sorted(entries, key=lambda key: (len(key), key))
-        results = {key: write(entries[key], api_root) for key in keys}
-        return {key: result for key, result in results.items() if result is not None} or None
+        results = {}
+        for key in sorted(sorted(entries), key=len):
+            if (result := write(entries[key], api_root)) is not None:
+                results[key] = result
+        return results or None
 
     def write_list(values: Any, api_root: str) -> list[Any] | None:
         results = [write(value, api_root) for value in values]

@@ -56,10 +56,10 @@ def scalar_converters(field: FieldDescriptor, value: FieldDescriptor) -> tuple[R
         FORMAT_RESOURCE_URI: (_read_resource_uri, lambda path, api_root: api_root + path),
     }
     by_type: dict[int, tuple[Reader, Writer]] = {
-        FieldDescriptor.TYPE_STRING: (_read_text, _as_it_is),
-        FieldDescriptor.TYPE_BOOL: (_read_boolean, _as_it_is),
+        FieldDescriptor.TYPE_STRING: (_read_text, as_it_is),
+        FieldDescriptor.TYPE_BOOL: (_read_boolean, as_it_is),
         FieldDescriptor.TYPE_FLOAT: (_read_number, lambda number, _: float(f"{number:.7g}")),
-        FieldDescriptor.TYPE_DOUBLE: (_read_number, _as_it_is),
+        FieldDescriptor.TYPE_DOUBLE: (_read_number, as_it_is),
         FieldDescriptor.TYPE_BYTES: (_read_base64, lambda data, _: base64.b64encode(data).decode()),
         FieldDescriptor.TYPE_MESSAGE: (_read_date_time, lambda time, _: time.ToJsonString()),
     }
@@ -69,10 +69,10 @@ def scalar_converters(field: FieldDescriptor, value: FieldDescriptor) -> tuple[R
         spellings = enum_spellings(value.enum_type)
         numbers = {spelling: number for number, spelling in spellings.items()}
         return lambda text: numbers.get(_read_text(text)), lambda number, _: spellings.get(number)
-    return _integer_reader(*_INTEGER_RANGES[value.cpp_type]), _as_it_is
+    return _integer_reader(*_INTEGER_RANGES[value.cpp_type]), as_it_is
 
 
-def _as_it_is(value: Any, api_root: str) -> Any:
+def as_it_is(value: Any, api_root: str) -> Any:
     return value
 
 

@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field, replace
 from email.utils import formatdate
+from functools import lru_cache
 from typing import NamedTuple
 
 from pcf_common import tracing
@@ -148,8 +149,13 @@ def _deadline_headers(deadline: float) -> dict[str, str]:
     """TS 29.500 6.11.2.2."""
     seconds, milliseconds = divmod(time.time_ns() // 1_000_000, 1000)
     left = int((deadline - asyncio.get_running_loop().time()) * 1000)
-    date = formatdate(seconds, usegmt=True).removesuffix(" GMT")
     return {
-        "3gpp-sbi-sender-timestamp": f"{date}.{milliseconds:03} GMT",
+        "3gpp-sbi-sender-timestamp": f"{_date(seconds)}.{milliseconds:03} GMT",
         "3gpp-sbi-max-rsp-time": str(min(max(left, 1), 99_999)),
     }
+
+
+@lru_cache(1)
+def _date(seconds: int) -> str:
+    """Slow to write, and the same for every request in a second."""
+    return formatdate(seconds, usegmt=True).removesuffix(" GMT")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from ipaddress import IPv4Address, IPv6Address
 from typing import NamedTuple
 from urllib.parse import quote, urlencode
@@ -57,6 +58,8 @@ def origin_of(scheme: str, host: str, port: int | None) -> str:
     return f"{scheme}://{host}:{port}" if port else f"{scheme}://{host}"
 
 
+# Peers are few, and reading an address costs as much as the rest of the URI.
+@lru_cache(4096)
 def _host(ipv6: str | None, name: str) -> str:
     try:
         if ipv6:
