@@ -35,7 +35,9 @@ class Pass:
     async def call(self, request: Message, response_type: type[M]) -> M:
         """Calls the RPC that takes this request. Raises Problem."""
         with self.admission.place_for(request, self.name, self._priority):
-            return await self.core.call(request, response_type, self.identity)
+            response = await self.core.call(request, response_type, self.identity)
+        self.admission.note_answer(request, response, self.name)
+        return response
 
     def _priority(self) -> int:
         return parse_priority(self.headers.get(MESSAGE_PRIORITY))
