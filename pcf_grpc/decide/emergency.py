@@ -24,16 +24,35 @@ def refuse_ordinary_service(draft: Draft, app: AppPlan) -> None:
 
 
 def block_ordinary_traffic(draft: Draft) -> None:
+    """In doubt it blocks nothing, as it is worse to cut off a call for help."""
     if not draft.terms.emergency:
         return
-    if not draft.terms.pcc_rules:
-        # To guess at the operator's P-CSCFs could cut off a call for help.
-        explain(draft, "other traffic", "not blocked", "emergency names no pcc_rules")
-    elif len(draft.terms.pcc_rules) + 1 + _RULES_OF_A_CALL > draft.profile.max_rules:
-        own = {planned_name(rule) for rule in draft.terms.pcc_rules if not rule.is_predefined}
+    allowed = draft.terms.pcc_rules
+    if not allowed:
+        doubt = "emergency names no pcc_rules"
+    elif doubt := _why_the_smf_cannot_block(draft):
+        own = {planned_name(rule) for rule in allowed if not rule.is_predefined}
         draft.rules = [rule for rule in draft.rules if rule.name not in own]
-        explain(
-            draft, "other traffic", "not blocked", "the SMF would have no rules left for a call"
-        )
+    elif missing := [rule.name for rule in allowed if not _is_in_force(draft, planned_name(rule))]:
+        doubt = f"PCC rule {missing[0]!r} is not in force, and its traffic would be blocked too"
+    if doubt:
+        explain(draft, "other traffic", "not blocked", doubt)
     elif rule := remaining_traffic(draft, "the emergency DNN, which carries nothing else"):
         rule.traffic_control.flow_status = FLOW_STATUS_DISABLED
+
+
+def _why_the_smf_cannot_block(draft: Draft) -> str:
+    if len(draft.terms.pcc_rules) + 1 + _RULES_OF_A_CALL > draft.profile.max_rules:
+        return "the SMF would have no rules left for a call"
+    if not draft.profile.shares_default_flow:
+        return "the SMF would give the UE several default rules"
+    return ""
+
+
+def _is_in_force(draft: Draft, name: str) -> bool:
+    """It has not been left out, and the SMF has not failed it or a rule made for one filter."""
+    return any(rule.name == name for rule in draft.rules) and not any(
+        slot.failed_digest or slot.inactive
+        for slot_name, slot in draft.association.rule_slots.items()
+        if name in (slot_name, slot_name.rpartition("#")[0])
+    )

@@ -23,6 +23,8 @@ class SmfProfile:
     max_filters_per_direction: int = 8
     # Install a match-all rule on the default QoS flow.
     default_rule: bool = False
+    # Other rules can be on that flow too, and are not taken for the default rule.
+    shares_default_flow: bool = True
     # Rules may name an application instead of filters.
     detects_applications: bool = True
     # Rules may carry the times at which they start and end.

@@ -26,6 +26,8 @@ sdcore:
   user_agent: ^OpenAPI-Generator/2
   # It exits unless its first decision has QoS data for the default flow.
   default_rule: true
+  # It tells the UE that each rule on that flow is the default rule.
+  shares_default_flow: false
   # It uses a QoS id as the QFI, a filter id in four bits, and misreads other rates.
   max_rule_id: 63
   max_rules: 62

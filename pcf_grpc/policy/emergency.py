@@ -18,6 +18,7 @@ from pcf_grpc.policy.values import Flag, Limit, show_rates
 
 _ARP = ArpTerms(1, may_preempt=True, preemptable=False)
 _SIGNALLING_5QI = 5
+_OPEN = "no traffic is blocked on the emergency DNN ({}); name what may pass in emergency.pcc_rules"
 
 
 class Emergency(Model):
@@ -41,6 +42,8 @@ class EmergencySection:
         self.dnns = frozenset(entry.dnn)
         self._arp = fill_arp(entry.arp.terms(), _ARP) if entry.arp else _ARP
         self.allows_unmarked = entry.allow_unmarked
+        # What the operator should be told of a policy that has no mistake.
+        self.warning = "" if entry.pcc_rules else _OPEN.format(", ".join(entry.dnn))
         rules = []
         for name, rule in definitions.pcc_rules.items():
             if name in entry.pcc_rules:

@@ -4,15 +4,9 @@ import time
 
 import pytest
 
+from tests.clients.steps import open_as
 from tests.stateful.smfs import SMFS
-from tests.support import RTP_PORT, Af, Answer, Smf, components, flow_pair, media, new_ipv6_prefix
-
-
-def open_as(pcf, profile, **members):
-    model = SMFS[profile]
-    prefix = pcf.peer.inbox().url.removeprefix(pcf.peer.url) + model.callback_path
-    smf = Smf(pcf, prefix=prefix, suppFeat=model.features, **members)
-    return smf.open(headers={"user-agent": model.user_agent})
+from tests.support import RTP_PORT, Af, Answer, components, flow_pair, media, new_ipv6_prefix
 
 
 @pytest.mark.parametrize("profile", SMFS)

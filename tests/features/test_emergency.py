@@ -2,7 +2,10 @@
 
 import pytest
 
+from pcf_grpc.policy import parse_policy
+from tests.clients.steps import open_as
 from tests.features.steps import call, explained
+from tests.policy_authorization.steps import rule_report
 from tests.support import RTP_PORT, Smf, new_supi
 from tests.support.udr import Udr
 
@@ -34,9 +37,33 @@ def test_an_emergency_session_serves_nothing_else(pcf, urn):
 
 
 def test_an_smf_with_room_for_few_rules_keeps_them_for_calls(pcf):
-    smf = Smf(pcf, dnn="sos", prefix="/nsmf-callback/v1/sm-policy-notify/sos").open()
+    smf = open_as(pcf, "open5gs", dnn="sos")
     assert smf.rules == []
     assert "other traffic: not blocked (the SMF would have no rules left" in explained(smf)
+
+
+def test_an_smf_that_would_make_several_default_rules_blocks_nothing(pcf):
+    smf = open_as(pcf, "sdcore", dnn="sos")
+    assert [rule.gate for rule in smf.rules] == ["ENABLED"]
+    assert "not blocked (the SMF would give the UE several default rules)" in explained(smf)
+
+
+@pytest.mark.parametrize("profile", ["standard", "free5gc"])
+def test_the_block_is_lifted_if_the_smf_fails_what_must_pass(pcf, profile):
+    smf = open_as(pcf, profile, dnn="sos")
+    assert "DISABLED" in [rule.gate for rule in smf.rules]
+    smf.update(ruleReports=[rule_report(smf.rule("198.51.100.53"))]).expect(200)
+    assert "DISABLED" not in [rule.gate for rule in smf.sync()]
+    assert "not blocked (PCC rule 'pcscf' is not in force" in explained(smf)
+
+
+@pytest.mark.parametrize(
+    ("section", "warns"),
+    [("{}", True), ("{arp: 2}", True), ("{pcc_rules: sip}", False)],
+)
+def test_a_policy_that_leaves_the_dnn_open_by_default_has_a_warning(section, warns):
+    text = f"version: 1\npcc_rules: {{sip: {{flows: 198.51.100.1}}}}\nemergency: {section}"
+    assert ("emergency.pcc_rules" in parse_policy(text).emergency.warning) is warns
 
 
 def test_the_caller_is_identified_only_in_an_emergency(pcf, smf):
