@@ -6,9 +6,11 @@ from pcf.v1.sm_policy_decision_pb2 import POLICY_CONTROL_REQUEST_TRIGGER_AC_TY_C
 from pcf_grpc.decide.draft import Draft, PlannedRule
 from pcf_grpc.decide.explaining import explain
 from pcf_grpc.decide.features import SmFeature
+from pcf_grpc.decide.filters import MATCH_ALL
 from pcf_grpc.decide.session_rule import default_rule
 from pcf_grpc.policy.terms import AccessSteering
 
+_MAY_BE_TCP = ("permit out 6 ", "permit out ip ")
 _ANY_MODE = frozenset(atsss.SteerModeValue.values())
 _ACTIVE_STANDBY = frozenset({atsss.STEER_MODE_VALUE_ACTIVE_STANDBY})
 # The modes that ATSSS-LL has, uplink and downlink, where a capability limits them.
@@ -46,9 +48,7 @@ def plan_multi_access(draft: Draft) -> None:
 def _steer(draft: Draft, rule: PlannedRule, steering: AccessSteering) -> None:
     assert rule.qos is not None
     capability, control = draft.facts.context.atsss_capab, rule.traffic_control
-    # What no other rule matches need not be TCP.
-    can_use_mptcp = capability != atsss.ATSSS_CAPABILITY_ATSSS_LL and not rule.origin
-    if steering.mptcp and can_use_mptcp:
+    if steering.mptcp and capability != atsss.ATSSS_CAPABILITY_ATSSS_LL and _suits_tcp(draft, rule):
         control.steer_fun = atsss.STEERING_FUNCTIONALITY_MPTCP
         uplink = downlink = _ANY_MODE
     else:
@@ -59,6 +59,15 @@ def _steer(draft: Draft, rule: PlannedRule, steering: AccessSteering) -> None:
         uplink = downlink = _ACTIVE_STANDBY
     control.steer_mode_ul.CopyFrom(_mode(steering, uplink))
     control.steer_mode_dl.CopyFrom(_mode(steering, downlink))
+
+
+def _suits_tcp(draft: Draft, rule: PlannedRule) -> bool:
+    """MPTCP steers nothing else, and so not what is left for a match-all rule."""
+    return draft.carries_ip and all(
+        flow.flow_description.startswith(_MAY_BE_TCP)
+        and flow.flow_description != MATCH_ALL.flow_description
+        for flow in rule.pcc.flow_infos
+    )
 
 
 def _mode(

@@ -33,6 +33,7 @@ media_rules:
   - {match: {af_app_id: carrier}, then: {data_off_exempt: true}}
   - {match: {af_app_id: precondition}, then: {filters_to_ue: true}}
   - {match: {af_app_id: charged}, then: {charging: {rating_group: 5}}}
+  - {match: {af_app_id: multipath}, then: {multi_access: {mptcp: true}}}
   - {match: {af_app_id: exact}, then: {allow_unknown_reference: false}}
   - match: {mission_critical: true}
     then: {arp: {priority: 8, highest_priority: 1, may_preempt: true, preemptable: true}}

@@ -77,6 +77,15 @@ def test_each_rule_is_steered_as_far_as_the_ue_can(pcf, capability, films, rest)
     assert "steerModeValue LOAD_BALANCING" in explained(smf)
 
 
+@pytest.mark.parametrize(("protocol", "function"), [("6", "MPTCP"), ("17", "ATSSS_LL")])
+def test_mptcp_is_only_for_tcp(pcf, protocol, function):
+    smf = Smf(pcf, **MULTI_ACCESS).open()
+    flow = {"fNum": 1, "fDescs": [f"permit out {protocol} from {FILMS} to {smf.ipv4}"]}
+    call(smf, afAppId="multipath", component={"medSubComps": {"1": flow}}).open()
+    smf.sync()
+    assert smf.rule(FILMS).traffic_control["steerFun"] == function
+
+
 def test_data_off_steers_a_multi_access_session_to_its_other_access(pcf):
     smf = Smf(pcf, dnn="internet", **MULTI_ACCESS).open()
     smf.update("PS_DA_OFF", **OFF).expect(200)
