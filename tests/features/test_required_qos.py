@@ -94,6 +94,12 @@ def test_delay_is_monitored_reported_and_no_longer(smf):
     assert "QOS_MONITORING" not in smf.triggers
 
 
+def test_monitoring_is_agreed_with_the_feature_that_it_requires(smf):
+    af = call(smf, suppFeat=features(15, 16)).open()
+    assert af.created.body["ascRespData"]["suppFeat"].lower() == features(15, 16)
+    assert af.subscribe(EVERY_MINUTE, notifCorreId="7").expect(201).body["notifCorreId"] == "7"
+
+
 def test_monitoring_with_no_threshold_and_no_period_fails_no_request(smf):
     af = call(smf, events=[{"event": "QOS_MONITORING", "notifMethod": "PERIODIC"}]).open()
     assert "QOS_MONITORING" not in everything_sent(smf)

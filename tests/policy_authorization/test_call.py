@@ -61,7 +61,7 @@ def test_the_same_request_again_is_sent_to_its_context(smf):
 
 @pytest.mark.parametrize(
     ("offered", "agreed"),
-    [("0", 0), ("5", 5), ("08000007", 0x8000007), ("FFFFFFFF", 0xD25AFF7), ("8", 0)],
+    [("0", 0), ("5", 5), ("08000007", 0x8000007), ("FFFFFFFF", 0xD25EFF7), ("8", 0)],
 )
 def test_features_are_those_that_both_sides_have(smf, offered, agreed):
     created = Af(smf, suppFeat=offered).open().created
