@@ -25,6 +25,7 @@ from pcf_grpc.decide.sponsoring import plan_final_usage, plan_sponsoring
 from pcf_grpc.decide.subscribed import apply_subscribed
 from pcf_grpc.decide.subscriptions import plan_subscriptions
 from pcf_grpc.decide.transfer import plan_transfer
+from pcf_grpc.decide.triggers import drop_unknown_triggers
 from pcf_grpc.decide.ue_filters import plan_ue_filters
 from pcf_grpc.policy import Policy, Trace
 from pcf_grpc.policy.facts import SessionFacts
@@ -59,6 +60,7 @@ PDU_SESSION_STEPS: Sequence[Callable[[Draft], None]] = (
     plan_ue_filters,
     share_priorities,
     raise_default_flow,
+    drop_unknown_triggers,
 )
 
 

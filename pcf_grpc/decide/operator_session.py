@@ -5,7 +5,6 @@ from pcf.store.v1.subscriber_pb2 import SmAssociation
 from pcf.v1 import sm_policy_decision_pb2 as n7
 from pcf.v1.sm_policy_report_pb2 import SmPolicyUpdateContextData
 from pcf_grpc.decide.draft import Draft
-from pcf_grpc.decide.features import SmFeature
 
 MAX_APPLICATIONS = 64
 MAX_RULES_OUT_OF_CREDIT = 256
@@ -21,10 +20,6 @@ def plan_session_extras(draft: Draft) -> None:
     _plan_charging(draft)
     if draft.terms.revalidate_after:
         _plan_revalidation(draft, draft.terms.revalidate_after)
-    if _STARTED in draft.triggers and not draft.smf_supports(SmFeature.ADC):
-        draft.triggers -= {_STARTED, _STOPPED}
-    if _NEW_CREDIT in draft.triggers and not draft.smf_supports(SmFeature.REALLOCATION_OF_CREDIT):
-        draft.triggers.remove(_NEW_CREDIT)
 
 
 def _plan_charging(draft: Draft) -> None:

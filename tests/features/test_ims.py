@@ -107,6 +107,7 @@ def test_an_smf_without_reallocation_gets_no_trigger_for_it(pcf):
     smf = Smf(pcf, suppFeat=without_features(38)).open()
     call(smf, events=["REALLOCATION_OF_CREDIT"]).open()
     assert "REALLO_OF_CREDIT" not in everything_sent(smf)
+    assert "trigger REALLO_OF_CREDIT: left out (the SMF lacks feature" in explained(smf)
 
 
 def dialogue(smf, remote, rate, **members):
