@@ -111,6 +111,15 @@ def test_other_services_are_covered_alike(site, collection, body):
     owner.request("DELETE", location).expect(204)
 
 
+def test_an_amf_under_a_new_identity_gets_associations_beside_its_old_one(site):
+    before, after = site.function("amf-before").http, site.function("amf-after").http
+    policies, body = "/npcf-am-policy-control/v1/policies", AM_POLICY | {"supi": new_supi()}
+    old = before.post(policies, body).expect(201).location
+    first, second = (after.post(policies, body).expect(201).location for _ in range(2))
+    assert [before.get(old).status, after.get(first).status] == [200, 404]
+    after.get(second).expect(200)
+
+
 def test_a_transfer_policy_is_its_providers_alone(site):
     day = new_day()
     owner = Provider(site.function("owner"), day, 0.001)
