@@ -7,7 +7,7 @@ from pcf.v1.app_session_pb2 import TERMINATION_CAUSE_ALL_SDF_DEACTIVATION
 from pcf.v1.notification_pb2 import Notification, NotificationAnswer
 from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
 from pcf_grpc.access import registration
-from pcf_grpc.exposure.subscription import RESUME_SECONDS
+from pcf_grpc.network.state import RESUME_SECONDS
 from pcf_grpc.records.ids import id_lookup
 from pcf_grpc.records.transaction import RecordKind
 from pcf_grpc.subscriber.addresses import prefixes_of
