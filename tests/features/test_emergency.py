@@ -1,12 +1,18 @@
 """IMS emergency sessions (TS 23.503 6.1.3.10; TS 29.512 4.2.2.9; TS 29.514 4.2.2.18)."""
 
+from contextlib import closing
+
 import pytest
 
+from pcf.v1.sm_policy_control_pb2 import CreateSmPolicyResponse
+from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData
 from pcf_grpc.policy import parse_policy
+from sbi_adapter.codec import decode
 from tests.clients.steps import open_as
 from tests.features.steps import call, explained
 from tests.policy_authorization.steps import rule_report
-from tests.support import RTP_PORT, Smf, new_supi
+from tests.stateful.core import Core
+from tests.support import RTP_PORT, Smf, new_supi, sm_context
 from tests.support.udr import Udr
 
 PEI = "imei-490154203237518"
@@ -55,6 +61,14 @@ def test_the_block_is_lifted_if_the_smf_fails_what_must_pass(pcf, profile):
     smf.update(ruleReports=[rule_report(smf.rule("198.51.100.53"))]).expect(200)
     assert "DISABLED" not in [rule.gate for rule in smf.sync()]
     assert "not blocked (PCC rule 'pcscf' is not in force" in explained(smf)
+
+
+def test_nothing_is_blocked_if_a_rule_for_what_must_pass_is_left_out():
+    text = "version: 1\npcc_rules: {sip: {app_id: sip}}\nemergency: {pcc_rules: sip}"
+    context = decode(sm_context(supi=new_supi(), dnn="sos", suppFeat="0"), SmPolicyContextData)
+    with closing(Core(parse_policy(text))) as core:
+        created = core.call("CreateSmPolicy", CreateSmPolicyResponse, context=context)
+    assert not created.decision.pcc_rules
 
 
 @pytest.mark.parametrize(

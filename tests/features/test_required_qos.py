@@ -48,6 +48,24 @@ def test_alternatives_go_to_the_smf_in_order_and_come_back_by_name(pcf):
     assert len(smf.decision["qosDecs"]) == 1
 
 
+def test_the_ue_is_told_of_changes_again_once_the_af_allows_it(pcf):
+    smf = Smf(pcf, suppFeat=features(25, 45)).open()
+    af = call(smf, component=ADAPTIVE).open()
+    for disabled in (False, True, None):
+        smf.sync()
+        af.patch_media(disUeNotif=disabled).expect(200)
+        (rule,) = smf.sync()
+        assert bool(rule.data.get("disUeNotif")) is bool(disabled)
+
+
+def test_an_smf_that_cannot_spare_the_ue_still_gets_the_alternatives(pcf):
+    smf = Smf(pcf, suppFeat=features(25)).open()
+    af = call(smf, component=ADAPTIVE).open()
+    assert len(alternatives(smf)) == 2
+    assert "disUeNotif" not in everything_sent(smf)
+    assert "disUeNotif: left out" in explained(af)
+
+
 def test_an_alternative_never_guarantees_more_than_was_admitted(smf):
     call(smf, component={"qosReference": "low", "altSerReqs": ["hd"]}).open()
     assert [each["gbrDl"] for each in alternatives(smf)] == ["200 Kbps"]
