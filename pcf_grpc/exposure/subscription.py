@@ -10,7 +10,7 @@ from pcf.v1.notification_pb2 import OUTCOME_CONTEXT_NOT_FOUND, Notification, Not
 from pcf_common.causes import Cause
 from pcf_grpc.exposure.filters import Interest
 from pcf_grpc.exposure.requests import ExposureFeature
-from pcf_grpc.network.state import RESUME_SECONDS as RESUME_SECONDS
+from pcf_grpc.network.state import RESUME_SECONDS
 from pcf_grpc.records.ids import id_lookup, not_found
 from pcf_grpc.records.transaction import RecordKind, Transaction
 

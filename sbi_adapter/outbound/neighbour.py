@@ -72,6 +72,8 @@ class Neighbour:
         self._settings = settings
         self._way = way
         self._configured = parse_uri(settings.api_root).origin if settings.api_root else None
+        # For one that is discovered, as the latest search showed.
+        self._is_over_tls = (settings.api_root or "").lower().startswith("https:")
         self._paused = _Marks()
         self._suspect = _Marks()
 
@@ -119,6 +121,8 @@ class Neighbour:
         service, settings, way = self._service, self._settings, self._way
         if target and not target.startswith("/"):
             uri = parse_uri(target)
+            if uri.scheme == "http" and self._is_over_tls:
+                raise Refused("a Location that leads from https to http is not followed")
             uri = uri._replace(query="&".join(filter(None, (uri.query, query))))
             prefix, found, _ = uri.path.partition(f"/{service.name}/")
             known = uri.origin in (self._configured, way.scp and way.scp.uri.origin)
@@ -129,6 +133,7 @@ class Neighbour:
             instances = [Instance(settings.api_root, service.version)]
         elif way.finder:
             instances = await way.finder.find(service, factors)
+            self._is_over_tls = all(root.startswith("https:") for root, _ in instances)
         elif way.scp:
             instances = [Instance(str(way.scp.uri), service.version)]
         else:

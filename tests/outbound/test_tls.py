@@ -54,6 +54,13 @@ def test_a_redirect_cannot_drop_tls(caller, ours, peer):
     assert not plain.requests
 
 
+def test_a_location_cannot_drop_tls(caller, peer):
+    plain = peer.inbox()
+    with pytest.raises(Refused, match="https to http"):
+        caller(udr={"api_root": "https://localhost"}).get(f"{plain.url}/nudr-dr/v2{SM_DATA}")
+    assert not plain.requests
+
+
 def test_a_renewal_loses_no_request(caller, ours, theirs, monkeypatch, caplog):
     monkeypatch.setattr(file_watch, "POLL_SECONDS", 0.02)
     tls, renewed = ours.settings(), theirs.issue("pcf")
