@@ -90,7 +90,7 @@ def _load_exporter() -> tuple[Serve, tuple[type[Exception], ...]]:
 def _adapter_stop_seconds(settings: Settings) -> int:
     # The slowest request takes 12 s and the wait for final usage. Then come the answers to
     # notifications, the last scrape and the last spans.
-    return 18 + math.ceil(settings.timers.final_usage)
+    return 18 + math.ceil(settings.timers.final_report)
 
 
 CORE = Process("core", ("grpc",), _load_core, lambda _: 14)

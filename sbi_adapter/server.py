@@ -51,7 +51,7 @@ async def serve(settings: Settings, stop: asyncio.Event) -> None:
 
 def drain_seconds(settings: Settings) -> float:
     """How long a stopping adapter waits for requests: as long as the slowest can take."""
-    return BODY_SECONDS + CALL_SECONDS + settings.timers.final_usage + 1
+    return BODY_SECONDS + CALL_SECONDS + settings.timers.final_report + 1
 
 
 async def _serve(
@@ -60,7 +60,7 @@ async def _serve(
     registry = process_registry("adapter")
     tolerances = Tolerances(registry, strict=settings.strict)
     api_root = ApiRoot(settings)
-    call_seconds = CALL_SECONDS + settings.timers.final_usage
+    call_seconds = CALL_SECONDS + settings.timers.final_report
     credentials = Credentials(settings.tls)
     tls = server_context(settings, credentials)
     link = Link(settings, credentials)

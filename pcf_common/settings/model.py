@@ -24,8 +24,8 @@ class Timers(Section):
     """How long a consumer has to answer a notification before it is sent again."""
     notification_lifetime: Seconds = 3600
     """How long a notification is retried before its consumer is taken to have lost the context."""
-    final_usage: Seconds = 3
-    """How long the delete of a sponsored app session waits for the SMF's last usage report."""
+    final_report: Seconds = 3
+    """How long an app session's delete waits for the SMF to report usage, location or a cause."""
     ended_context: Seconds = 300
     """How long a context is kept for its peer to delete, after a termination request."""
     idle_sm_policy: Seconds = 86400

@@ -4,7 +4,7 @@ from pcf.store.v1.access_pb2 import AmfAssociation, AmfPolicy
 from pcf.v1.am_policy_control_pb2 import SmfSelectionData
 from pcf.v1.common_pb2 import PlmnId
 from pcf.v1.location_pb2 import PresenceInfo
-from pcf_grpc.access.features import AmFeature, UeFeature
+from pcf_common.features import AmFeature, UeFeature
 from pcf_grpc.policy.access import AccessTerms, allowed_slices, is_among
 from pcf_grpc.policy.access_facts import FIRST_PREDEFINED_PRA, Standing, request_of
 from pcf_grpc.policy.areas import Area

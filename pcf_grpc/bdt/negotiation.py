@@ -6,6 +6,7 @@ import uuid
 from pcf.store.v1.bdt_pb2 import Transfer, TransferOffer
 from pcf.v1 import bdt_pb2 as api
 from pcf_common.causes import Cause
+from pcf_common.features import BdtFeature
 from pcf_common.problems import Problem
 from pcf_grpc.bdt.planning import (
     OFFER_HOLD_SECONDS,
@@ -17,7 +18,6 @@ from pcf_grpc.bdt.planning import (
     span_of,
 )
 from pcf_grpc.bdt.warnings import reassess
-from pcf_grpc.decide.features import Feature
 from pcf_grpc.delivery.callbacks import route_of
 from pcf_grpc.records.ids import not_found
 from pcf_grpc.security import ownership
@@ -27,13 +27,6 @@ MAX_TRANSFERS = 500
 MAX_LEDGER_OCTETS = 1_000_000
 
 _SELECTION = "/bdtPolData/selTransPolicyId"
-
-
-class BdtFeature(Feature):
-    """TS 29.554 5.8."""
-
-    BDT_NOTIFICATION_5G = 1
-    PATCH_CORRECTION = 3
 
 
 def check_request(request: api.BdtReqData) -> None:

@@ -1,8 +1,8 @@
 """The AF's charging identifier, which ties the SMF's records to its own (TS 29.514 4.2.2.2)."""
 
+from pcf_common.features import SmFeature
 from pcf_grpc.decide.draft import AppPlan, Draft
 from pcf_grpc.decide.explaining import smf_can
-from pcf_grpc.decide.features import SmFeature
 
 
 def plan_af_charging_id(draft: Draft, app: AppPlan) -> None:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pcf.store.v1.subscriber_pb2 import SmAssociation, Subscriber
 from pcf.v1.charging_pb2 import AccuUsageReport
 from pcf.v1.sm_policy_decision_pb2 import POLICY_CONTROL_REQUEST_TRIGGER_US_RE
+from pcf_common.features import SmFeature
 from pcf_grpc.decide.draft import Draft
 from pcf_grpc.decide.explaining import explain
-from pcf_grpc.decide.features import SmFeature
 from pcf_grpc.policy import Policy
 from pcf_grpc.policy.allowances import Allowance
 from pcf_grpc.policy.facts import SessionFacts

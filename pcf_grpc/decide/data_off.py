@@ -4,10 +4,10 @@ from pcf.v1.common_pb2 import ACCESS_TYPE_NON_3GPP_ACCESS
 from pcf.v1.sm_policy_decision_pb2 import POLICY_CONTROL_REQUEST_TRIGGER_AC_TY_CH
 from pcf.v1.traffic_pb2 import FLOW_STATUS_DISABLED
 from pcf_common.causes import Cause
+from pcf_common.features import SmFeature
 from pcf_common.problems import Problem
 from pcf_grpc.decide.draft import Draft
 from pcf_grpc.decide.explaining import explain
-from pcf_grpc.decide.features import SmFeature
 from pcf_grpc.decide.multi_access import is_multi_access
 from pcf_grpc.decide.operator_rules import remaining_traffic
 from pcf_grpc.policy.terms import AccessSteering

@@ -22,8 +22,8 @@ from pcf.v1.sm_policy_decision_pb2 import (
 )
 from pcf.v1.traffic_pb2 import FLOW_STATUS_ENABLED
 from pcf_common.causes import Cause
+from pcf_common.features import SmFeature
 from pcf_common.problems import Problem
-from pcf_grpc.decide.features import SmFeature
 from pcf_grpc.decide.smf_profiles import SmfProfile
 from pcf_grpc.policy import Policy, Trace
 from pcf_grpc.policy.facts import SessionFacts

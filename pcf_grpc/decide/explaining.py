@@ -1,7 +1,7 @@
 """What the steps add to the policy's own account of a decision."""
 
+from pcf_common.features import SmFeature
 from pcf_grpc.decide.draft import AppPlan, Draft
-from pcf_grpc.decide.features import SmFeature
 
 
 def explain(draft: Draft, setting: str, value: str, reason: str) -> None:

@@ -6,10 +6,10 @@ import re
 from pcf.v1.media_pb2 import AfRoutingRequirement, TemporalValidity
 from pcf.v1.sm_policy_decision_pb2 import PccRule
 from pcf.v1.udr_pb2 import TrafficInfluData
+from pcf_common.features import SmFeature
 from pcf_common.problems import Problem
 from pcf_grpc.decide.draft import Draft, PlannedRule
 from pcf_grpc.decide.explaining import explain
-from pcf_grpc.decide.features import SmFeature
 from pcf_grpc.decide.filters import FilterError, ethernet_flow, ip_flow
 from pcf_grpc.decide.routing import requirement_applies, route
 

@@ -5,9 +5,9 @@ from typing import Any
 
 from pcf.store.v1.subscriber_pb2 import RuleSlot, SmAssociation
 from pcf.v1.sm_policy_decision_pb2 import QosData, SmPolicyDecision
+from pcf_common.features import SmFeature
 from pcf_grpc.decide.bundles import copy_rule, digest, drop_orphans, rule_data
 from pcf_grpc.decide.draft import SESSION_RULE_ID, Draft, PlannedRule
-from pcf_grpc.decide.features import SmFeature
 from pcf_grpc.decide.peer_shapes import shape_for_peer
 from pcf_grpc.decide.slots import assign_slots
 

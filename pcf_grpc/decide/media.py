@@ -5,11 +5,11 @@ from pcf.v1.media_pb2 import FLOW_USAGE_AF_SIGNALLING, MediaComponent
 from pcf.v1.sm_policy_decision_pb2 import PccRule, QosData, TrafficControlData
 from pcf.v1.traffic_pb2 import FLOW_STATUS_REMOVED
 from pcf_common.causes import Cause
+from pcf_common.features import SmFeature
 from pcf_common.problems import Problem
 from pcf_grpc.decide import rates
 from pcf_grpc.decide.draft import AppPlan, Draft, PlannedRule
 from pcf_grpc.decide.explaining import explain_app
-from pcf_grpc.decide.features import SmFeature
 from pcf_grpc.decide.filters import MATCH_ALL
 from pcf_grpc.decide.qos import arp_for, qos_data_for, signal_characteristics
 from pcf_grpc.decide.service_flows import (

@@ -3,9 +3,9 @@
 from pcf.v1 import multi_access_pb2 as atsss
 from pcf.v1.common_pb2 import ACCESS_TYPE_3GPP_ACCESS, ACCESS_TYPE_NON_3GPP_ACCESS
 from pcf.v1.sm_policy_decision_pb2 import POLICY_CONTROL_REQUEST_TRIGGER_AC_TY_CH
+from pcf_common.features import SmFeature
 from pcf_grpc.decide.draft import Draft, PlannedRule
 from pcf_grpc.decide.explaining import explain
-from pcf_grpc.decide.features import SmFeature
 from pcf_grpc.decide.filters import MATCH_ALL
 from pcf_grpc.decide.session_rule import default_rule
 from pcf_grpc.policy.terms import AccessSteering

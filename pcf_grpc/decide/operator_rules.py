@@ -3,10 +3,10 @@
 from pcf.v1.charging_pb2 import ChargingData
 from pcf.v1.sm_policy_decision_pb2 import ConditionData, PccRule, QosData, TrafficControlData
 from pcf.v1.traffic_pb2 import FLOW_STATUS_DISABLED
+from pcf_common.features import SmFeature
 from pcf_grpc.decide.allowances import monitor
 from pcf_grpc.decide.draft import Draft, PlannedRule
 from pcf_grpc.decide.explaining import explain
-from pcf_grpc.decide.features import SmFeature
 from pcf_grpc.decide.operator_session import plan_session_extras
 from pcf_grpc.decide.qos import arp_for, qos_data_for, signal_characteristics
 from pcf_grpc.policy.enforcement import REMAINING_RULE

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pcf.v1 import af_events_pb2 as n5
 from pcf.v1 import sm_policy_decision_pb2 as n7
 from pcf.v1.traffic_pb2 import FLOW_DIRECTION_DOWNLINK, FLOW_STATUS_DISABLED, EthFlowDescription
+from pcf_common.features import SmFeature
 from pcf_grpc.decide.draft import AppPlan, Draft, PlannedRule, Question
 from pcf_grpc.decide.explaining import explain_app, smf_can
-from pcf_grpc.decide.features import SmFeature
 
 # The trigger with which the SMF answers each.
 ANSWERING_TRIGGERS = {

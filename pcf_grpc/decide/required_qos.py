@@ -5,10 +5,10 @@ from pcf.v1 import af_events_pb2 as n5
 from pcf.v1 import sm_policy_decision_pb2 as n7
 from pcf.v1.media_pb2 import FLOW_USAGE_RTCP, MediaComponent
 from pcf_common.causes import Cause
+from pcf_common.features import SmFeature
 from pcf_common.problems import Problem
 from pcf_grpc.decide.draft import AppPlan, Draft, PlannedRule
 from pcf_grpc.decide.explaining import explain_app, smf_can
-from pcf_grpc.decide.features import SmFeature
 from pcf_grpc.decide.service_flows import component_pointer
 
 # Each delay, with the name that N5 and N7 both give its threshold.

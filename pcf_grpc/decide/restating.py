@@ -6,9 +6,9 @@ from typing import Any
 from pcf.v1.options_pb2 import Null
 from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
 from pcf_common.descriptors import rules_of
+from pcf_common.features import SmFeature
 from pcf_grpc.decide.bundles import rule_data
 from pcf_grpc.decide.compare import entries_touched
-from pcf_grpc.decide.features import SmFeature
 
 
 def restate(

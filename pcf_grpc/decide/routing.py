@@ -7,10 +7,10 @@ from pcf.v1.location_pb2 import PRESENCE_STATE_IN_AREA, PRESENCE_STATE_OUT_OF_AR
 from pcf.v1.media_pb2 import AfRoutingRequirement, MediaComponent
 from pcf.v1.traffic_pb2 import FLOW_STATUS_REMOVED
 from pcf_common.causes import Cause
+from pcf_common.features import SmFeature
 from pcf_common.problems import Problem, json_pointer
 from pcf_grpc.decide.areas import is_in_area
 from pcf_grpc.decide.draft import AppPlan, Draft, PlannedRule
-from pcf_grpc.decide.features import SmFeature
 from pcf_grpc.decide.media import default_flow_rule
 from pcf_grpc.decide.service_flows import component_pointer, in_key_order
 

@@ -4,9 +4,9 @@ from collections import Counter, defaultdict
 
 from pcf.v1 import common_pb2
 from pcf.v1.media_pb2 import PRIORITY_SHARING_INDICATOR_ENABLED
+from pcf_common.features import SmFeature
 from pcf_grpc.decide.draft import AppPlan, Draft, PlannedRule
 from pcf_grpc.decide.explaining import explain, smf_can
-from pcf_grpc.decide.features import SmFeature
 from pcf_grpc.decide.qos import combined_arp
 
 

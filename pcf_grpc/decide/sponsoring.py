@@ -12,9 +12,9 @@ from pcf.v1.sm_policy_decision_pb2 import (
     POLICY_CONTROL_REQUEST_TRIGGER_US_RE,
 )
 from pcf_common.causes import Cause
+from pcf_common.features import SmFeature
 from pcf_common.problems import Problem
 from pcf_grpc.decide.draft import AppPlan, Draft
-from pcf_grpc.decide.features import SmFeature
 from pcf_grpc.decide.media import default_flow_rule
 from pcf_grpc.policy.terms import Sponsor
 

@@ -1,9 +1,9 @@
 """The triggers that an SMF knows only with a feature (TS 29.512 5.6.3.6)."""
 
 from pcf.v1 import sm_policy_decision_pb2 as n7
+from pcf_common.features import SmFeature
 from pcf_grpc.decide.draft import Draft
 from pcf_grpc.decide.explaining import explain
-from pcf_grpc.decide.features import SmFeature
 
 # Steps that arm any other such trigger have already looked for its feature.
 _FEATURES = {

@@ -2,16 +2,10 @@
 
 from pcf.v1 import event_exposure_pb2 as api
 from pcf_common.causes import Cause
+from pcf_common.features import ExposureFeature
 from pcf_common.problems import Problem
-from pcf_grpc.decide.features import Feature
 from pcf_grpc.delivery.callbacks import route_of
 from pcf_grpc.exposure.filters import AF_EVENTS
-
-
-class ExposureFeature(Feature):
-    """TS 29.523 5.8."""
-
-    EXTENDED_SESSION_INFORMATION = 1
 
 
 def accept(request: api.PcEventExposureSubsc, now: float) -> None:

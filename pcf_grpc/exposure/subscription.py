@@ -8,8 +8,8 @@ from pcf.store.v1.exposure_pb2 import Census, ExposureSubscription, Observation
 from pcf.v1 import event_exposure_pb2 as api
 from pcf.v1.notification_pb2 import OUTCOME_CONTEXT_NOT_FOUND, Notification, NotificationAnswer
 from pcf_common.causes import Cause
+from pcf_common.features import ExposureFeature
 from pcf_grpc.exposure.filters import Interest
-from pcf_grpc.exposure.requests import ExposureFeature
 from pcf_grpc.network.state import RESUME_SECONDS
 from pcf_grpc.records.ids import id_lookup, not_found
 from pcf_grpc.records.transaction import RecordKind, Transaction

@@ -15,11 +15,12 @@ from pcf.v1.mbs_policy_control_pb2 import (
 )
 from pcf_common.causes import Cause
 from pcf_common.descriptors import enum_spellings
+from pcf_common.features import MbsFeature
 from pcf_common.problems import Problem
 from pcf_grpc.mbs import installed
 from pcf_grpc.mbs.derive import derive
 from pcf_grpc.mbs.identity import Names
-from pcf_grpc.mbs.session import MbsFeature, Session, Tx, log, service_in
+from pcf_grpc.mbs.session import Session, Tx, log, service_in
 from pcf_grpc.records.ids import not_found
 
 NO_ASSOCIATION = Cause.MBS_POLICY_ASSOCIATION_NOT_FOUND

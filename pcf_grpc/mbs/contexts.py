@@ -6,11 +6,12 @@ from pcf.store.v1.mbs_pb2 import MbsContext
 from pcf.v1.mbs_pb2 import MbsServiceInfo
 from pcf.v1.mbs_policy_authorization_pb2 import MbsAppSessionCtxt, MbsAppSessionCtxtPatch
 from pcf_common.causes import Cause
+from pcf_common.features import MbsFeature
 from pcf_common.problems import Problem
 from pcf_grpc.decide.merge_patch import merge_patch
 from pcf_grpc.mbs.derive import derive
 from pcf_grpc.mbs.flows import QOS_FIELDS, invalid, qos_fields_in
-from pcf_grpc.mbs.session import MbsFeature, Session, Tx, log, names_of, service_in
+from pcf_grpc.mbs.session import Session, Tx, log, names_of, service_in
 from pcf_grpc.records.ids import not_found
 from pcf_grpc.rpc.validation import validate
 

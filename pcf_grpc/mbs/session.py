@@ -10,7 +10,6 @@ from pcf.v1.mbs_policy_control_pb2 import MbsPolicyCtxtData
 from pcf.v1.neighbour_mbs_pb2 import MbsSessPolCtrlData
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
-from pcf_grpc.decide.features import Feature
 from pcf_grpc.mbs.identity import Names
 from pcf_grpc.records.transaction import Transaction
 
@@ -22,12 +21,6 @@ Tx = Transaction[MbsSession]
 Resource = MbsContext | MbsAssociation
 
 _log = logging.getLogger(__package__)
-
-
-class MbsFeature(Feature):
-    """TS 29.537 6.1.8 and 6.2.8."""
-
-    AREA_SESS_POLICY = 1
 
 
 @dataclass(frozen=True, slots=True)

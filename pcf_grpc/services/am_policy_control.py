@@ -2,9 +2,9 @@
 
 from pcf.store.v1.access_pb2 import AmfAssociation
 from pcf.v1 import am_policy_control_pb2 as api
+from pcf_common.features import AmFeature
 from pcf_grpc.access import associations
 from pcf_grpc.access.directory import AccessDirectory
-from pcf_grpc.access.features import AmFeature
 
 
 class AmPolicyControl:

@@ -178,7 +178,7 @@ class PolicyAuthorization:
     async def _wait_for_report(self, key: str, app_session_id: str) -> None:
         """Polls, since the SMF's report may reach another replica."""
         with suppress(TimeoutError):
-            async with asyncio.timeout(self._records.timers.final_usage):
+            async with asyncio.timeout(self._records.timers.final_report):
                 while True:
                     await asyncio.sleep(_REPORT_POLL_INTERVAL)
                     tx = await self._records.read(SUBSCRIBER, key)

@@ -2,9 +2,9 @@
 
 from pcf.store.v1.access_pb2 import AmfAssociation
 from pcf.v1 import ue_policy_control_pb2 as api
+from pcf_common.features import UeFeature
 from pcf_grpc.access import associations
 from pcf_grpc.access.directory import AccessDirectory
-from pcf_grpc.access.features import UeFeature
 
 
 class UePolicyControl:

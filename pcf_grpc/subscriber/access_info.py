@@ -13,7 +13,7 @@ from pcf.v1.sm_policy_report_pb2 import (
     SmPolicyUpdateContextData,
     UeCampingRep,
 )
-from pcf_grpc.decide.features import AfFeature, SmFeature
+from pcf_common.features import AfFeature, SmFeature
 from pcf_grpc.decide.questions import ACCESS_QUESTIONS, access_questions
 from pcf_grpc.subscriber.af_reports import is_subscribed, notify_af
 from pcf_grpc.subscriber.context import Tx

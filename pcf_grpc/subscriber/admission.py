@@ -8,8 +8,8 @@ from pcf.v1.app_session_pb2 import ExtendedProblemDetails
 from pcf.v1.sm_policy_decision_pb2 import QosData
 from pcf_common.bitrate import format_bit_rate
 from pcf_common.causes import Cause
+from pcf_common.features import AfFeature
 from pcf_common.problems import Problem
-from pcf_grpc.decide.features import AfFeature
 from pcf_grpc.decide.forking import request_of
 from pcf_grpc.decide.layout import Wanted
 from pcf_grpc.policy.terms import Rates

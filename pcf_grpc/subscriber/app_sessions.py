@@ -19,9 +19,9 @@ from pcf.v1.policy_authorization_pb2 import (
 )
 from pcf.v1.traffic_pb2 import FLOW_STATUS_REMOVED
 from pcf_common.causes import Cause
+from pcf_common.features import AfFeature
 from pcf_common.problems import Problem
 from pcf_grpc.decide.derive import live_app_sessions
-from pcf_grpc.decide.features import AfFeature
 from pcf_grpc.decide.forking import media_of
 from pcf_grpc.decide.sponsoring import is_sponsored
 from pcf_grpc.decide.transfer import adopt_transfer_policy

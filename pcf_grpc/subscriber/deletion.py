@@ -7,7 +7,7 @@ from pcf.v1 import af_events_pb2 as n5
 from pcf.v1 import sm_policy_decision_pb2 as n7
 from pcf.v1.app_session_pb2 import AppSessionContext
 from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData, SmPolicyUpdateContextData
-from pcf_grpc.decide.features import AfFeature, SmFeature
+from pcf_common.features import AfFeature, SmFeature
 from pcf_grpc.decide.questions import access_questions
 from pcf_grpc.decide.subscriptions import TRIGGERS
 from pcf_grpc.subscriber import access_info, sponsored_usage
@@ -32,7 +32,7 @@ def release_app_session(tx: Tx, app_session_id: str, asked: n5.EventsSubscReqDat
     if association is not None and (_prepare_questions(session, association, asked) or was_live):
         reconcile(tx, association)
     # It must outlast the wait for that report.
-    session.expires_at = tx.now + tx.timers.final_usage + tx.timers.ended_context
+    session.expires_at = tx.now + tx.timers.final_report + tx.timers.ended_context
     return is_report_owed(tx, app_session_id)
 
 

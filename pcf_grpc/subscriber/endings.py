@@ -12,8 +12,8 @@ from pcf.v1.app_session_pb2 import (
 )
 from pcf.v1.notification_pb2 import Notification
 from pcf.v1.sm_policy_control_pb2 import SmPolicyAssociationReleaseCause, TerminationNotification
+from pcf_common.features import AfFeature
 from pcf_grpc.decide.derive import live_app_sessions
-from pcf_grpc.decide.features import AfFeature
 from pcf_grpc.subscriber.context import Tx, app_session_uri, log, sm_policy_uri
 
 

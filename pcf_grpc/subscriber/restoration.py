@@ -5,8 +5,8 @@ from pcf.v1.app_session_pb2 import AppSessionContextReqData
 from pcf.v1.policy_authorization_pb2 import PcscfRestorationRequestData
 from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
 from pcf_common.causes import Cause
+from pcf_common.features import SmFeature
 from pcf_common.problems import Problem
-from pcf_grpc.decide.features import SmFeature
 from pcf_grpc.subscriber.addresses import addresses_in
 from pcf_grpc.subscriber.binding import bind, bind_by_dnn
 from pcf_grpc.subscriber.context import Tx, log

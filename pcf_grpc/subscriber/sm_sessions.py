@@ -9,10 +9,10 @@ from pcf.v1.sm_policy_control_pb2 import CreateSmPolicyRequest, SmPolicyControl
 from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
 from pcf.v1.sm_policy_report_pb2 import PDU_SESSION_REL_CAUSE_PS_TO_CS_HO, SmPolicyDeleteData
 from pcf_common.causes import Cause
+from pcf_common.features import SmFeature
 from pcf_common.problems import Problem
 from pcf_grpc.access.reconcile import follow_subscriber
 from pcf_grpc.decide.allowances import count_usage
-from pcf_grpc.decide.features import SmFeature
 from pcf_grpc.decide.smf_profiles import recognise_smf
 from pcf_grpc.records.ids import not_found
 from pcf_grpc.security.ownership import is_visible

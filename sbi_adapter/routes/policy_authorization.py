@@ -3,12 +3,13 @@
 from starlette.responses import Response
 
 from pcf.v1 import policy_authorization_pb2 as pb
+from pcf_common.features import AfFeature
 from sbi_adapter.api import Api
 from sbi_adapter.exchange import Exchange
 from sbi_adapter.responses import json_response, no_content
 from sbi_adapter.tolerances import Fault
 
-API = Api("npcf-policyauthorization", "v1")
+API = Api("npcf-policyauthorization", "v1", AfFeature.supported())
 
 _SUBSCRIPTION = "/events-subscription"
 

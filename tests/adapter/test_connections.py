@@ -187,7 +187,7 @@ def test_an_offer_to_upgrade_is_declined_and_the_request_served(front):
 
 
 def test_a_stalled_body_and_a_silent_core_are_given_up_on(start_front):
-    front = start_front(timers={"final_usage": 0.01})
+    front = start_front(timers={"final_report": 0.01})
     front.script.reply = NO_ANSWER
     with raw_http2(front.sbi_address) as client:
         stalled = client.open("POST", UPDATE, has_body=True)

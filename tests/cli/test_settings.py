@@ -31,7 +31,7 @@ def load(tmp_path_factory):
 def test_a_flag_beats_a_variable_beats_the_file_beats_the_default(load):
     settings = load(
         "sbi: file:1\ngrpc: file:2\nops: file:3\nstrict: yes\n"
-        "timers: {notification: 1, final_usage: 2}",
+        "timers: {notification: 1, final_report: 2}",
         {"sbi": "flag:1", "grpc": None, "strict": False},
         PCF_SBI="variable:1",
         PCF_GRPC="[::1]:2",
@@ -41,12 +41,12 @@ def test_a_flag_beats_a_variable_beats_the_file_beats_the_default(load):
     assert (settings.sbi, settings.grpc, settings.ops) == (("flag", 1), ("::1", 2), ("file", 3))
     assert settings.strict is False
     timers = settings.timers
-    assert (timers.notification, timers.final_usage, timers.ended_context) == (0.5, 2, 300)
+    assert (timers.notification, timers.final_report, timers.ended_context) == (0.5, 2, 300)
 
 
 def test_a_section_in_one_variable_is_merged_too(load):
-    timers = load("timers: {final_usage: 2}", PCF_TIMERS='{"notification": 1}').timers
-    assert (timers.notification, timers.final_usage) == (1, 2)
+    timers = load("timers: {final_report: 2}", PCF_TIMERS='{"notification": 1}').timers
+    assert (timers.notification, timers.final_report) == (1, 2)
 
 
 @pytest.mark.parametrize("text", ["", "# nothing\n", "---\n", "timers:\n  # notification: 1\n"])

@@ -104,9 +104,9 @@ def test_the_sbi_may_listen_on_every_address():
         check_exposure("grpc", settings.grpc, settings.security.grpc)
 
 
-@pytest.mark.parametrize("final_usage", [0.1, 3, 60])
-def test_the_supervisor_waits_out_the_adapters_drain(final_usage):
-    settings = Settings(timers={"final_usage": final_usage})
+@pytest.mark.parametrize("final_report", [0.1, 3, 60])
+def test_the_supervisor_waits_out_the_adapters_drain(final_report):
+    settings = Settings(timers={"final_report": final_report})
     notifications = 2
     after_requests = notifications + ops.DRAIN_SECONDS + tracing.FLUSH_SECONDS
     assert ADAPTER.stop_seconds(settings) > drain_seconds(settings) + after_requests

@@ -87,3 +87,10 @@ def test_a_profile_with_a_name_and_3gpps_prefix():
     assert profile["fqdn"] == service["fqdn"] == "pcf.example.org"
     assert (service["scheme"], service["apiPrefix"]) == ("https", "/a")
     assert service["ipEndPoints"] == [{"transport": "TCP", "port": 443}]
+
+
+def test_the_profile_gives_each_services_features():
+    profile = profile_of(Settings().nrf, "id", Uri.parse("http://pcf.example.org"), APIS)
+    features = {each["serviceName"]: each["supportedFeatures"] for each in profile["nfServices"]}
+    # AreaSessPolicy is feature 1; BdtNotification_5G and PatchCorrection are 1 and 3.
+    assert (features["npcf-mbspolicyauth"], features["npcf-bdtpolicycontrol"]) == ("1", "5")

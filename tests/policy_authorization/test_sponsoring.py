@@ -20,7 +20,7 @@ UNAUTHORIZED = (403, "UNAUTHORIZED_SPONSORED_DATA_CONNECTIVITY")
 
 @pytest.fixture(scope="module")
 def pcf(start_module_pcf):
-    return start_module_pcf(policy=POLICY, timers={"final_usage": 25})
+    return start_module_pcf(policy=POLICY, timers={"final_report": 25})
 
 
 def monitored(smf, **threshold):

@@ -16,7 +16,7 @@ session_rules:
 @pytest.fixture(scope="module")
 def pcf(start_module_pcf):
     """Soon tires of waiting for an answer."""
-    timers = dict.fromkeys(("notification", "final_usage", "idle_sm_policy"), 0.3)
+    timers = dict.fromkeys(("notification", "final_report", "idle_sm_policy"), 0.3)
     return start_module_pcf(timers=timers)
 
 

@@ -34,7 +34,7 @@ class Core:
     def _start(self):
         self._store = self._run(open_store(str(Path(self._directory.name, "pcf.db"))))
         # No test answers during a delete, so its wait for the SMF may as well be short.
-        timers = Timers(final_usage=0.001)
+        timers = Timers(final_report=0.001)
         core = server.Core(Settings(timers=timers), self._store, lambda: self.now)
         self._records = core.records
         self._records.policy = self._policy

@@ -11,6 +11,10 @@ class Feature(IntEnum):
         return bool(int(features or "0", 16) >> (self - 1) & 1)
 
     @classmethod
+    def supported(cls) -> str:
+        return f"{_mask(cls):X}"
+
+    @classmethod
     def negotiate(cls, offered: str) -> str:
         return f"{int(offered or '0', 16) & _mask(cls):X}"
 
@@ -71,3 +75,39 @@ class AfFeature(Feature):
     REALLOCATION_OF_CREDIT = 25
     DISABLE_UE_NOTIFICATION = 27
     PATCH_CORRECTION = 28
+
+
+class AmFeature(Feature):
+    """TS 29.507 5.8."""
+
+    SLICE_SUPPORT = 1
+    UE_AMBR_AUTHORIZATION = 3
+    DNN_REPLACEMENT_CONTROL = 4
+    MULTIPLE_ACCESS_TYPES = 5
+
+
+class UeFeature(Feature):
+    """TS 29.525 5.8."""
+
+    PLMN_CHANGE = 2
+    CONNECTIVITY_STATE_CHANGE = 3
+    GROUP_ID_LIST_CHANGE = 5
+
+
+class MbsFeature(Feature):
+    """TS 29.537 6.1.8 and 6.2.8."""
+
+    AREA_SESS_POLICY = 1
+
+
+class BdtFeature(Feature):
+    """TS 29.554 5.8."""
+
+    BDT_NOTIFICATION_5G = 1
+    PATCH_CORRECTION = 3
+
+
+class ExposureFeature(Feature):
+    """TS 29.523 5.8."""
+
+    EXTENDED_SESSION_INFORMATION = 1
