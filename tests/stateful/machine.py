@@ -23,6 +23,7 @@ _STARTER = (ROOT / "pcf_grpc/policy/starter.yaml").read_text()
 POLICY = parse_policy(
     _STARTER.replace("\nqos_profiles:\n", "\nqos_profiles:\n" + requests.ALTERNATIVES)
     + requests.AGREEMENTS
+    + "pcc_rules: {pcscf: {flows: 203.0.113.5}}\nemergency: {dnn: sos, pcc_rules: pcscf}\n"
 )
 ANY = st.integers(0, 11)
 # Enough for the longest chain of removals, retries and reports that one state can need.
@@ -38,11 +39,14 @@ def pick(choices, index):
 
 
 class PolicyMachine(RuleBasedStateMachine):
+    dnn = "internet"
+    service_urn = None
+
     def __init__(self, smf_type):
         super().__init__()
         self.core = Core(POLICY)
         self.smf = smf_type()
-        self.session = PduSession(self.core, self.smf)
+        self.session = PduSession(self.core, self.smf, self.dnn)
         self.apps = {}
         """The `ascReqData` of each app session as its AF sees it, until it is deleted."""
         self.terminated = set()
@@ -59,7 +63,7 @@ class PolicyMachine(RuleBasedStateMachine):
     @precondition(lambda self: len(self.apps) < 4)
     @rule(request=requests.creates, deliver=st.booleans())
     def af_creates(self, request, deliver):
-        request = changed({}, request) | {"ueIpv4": self.session.ipv4}
+        request = changed({}, request | {"ueIpv4": self.session.ipv4, "servUrn": self.service_urn})
         context = decode({"ascReqData": request}, AppSessionContext)
         if created := self._ask("CreateAppSession", context=context):
             self.apps[created.app_session_id] = request
@@ -220,3 +224,16 @@ class PolicyMachine(RuleBasedStateMachine):
             assert not self.core.rows()
         finally:
             self.core.close()
+
+
+class EmergencyMachine(PolicyMachine):
+    """The same on an emergency PDU session, where all else but the P-CSCF is blocked."""
+
+    dnn = "sos"
+    service_urn = "urn:service:sos"
+
+    def __init__(self, smf_type):
+        super().__init__(smf_type)
+        in_order = sorted(self.smf.rules, key=lambda rule: rule.data["precedence"])
+        assert [rule.gate for rule in in_order] == ["ENABLED", "DISABLED"]
+        self.session.has_rules_of_its_own = True

@@ -15,7 +15,7 @@ _MAX_COLLISIONS = 3
 
 
 class PduSession:
-    def __init__(self, core, smf):
+    def __init__(self, core, smf, dnn="internet"):
         self.core, self.smf = core, smf
         self.ipv4 = "10.0.0.1"
         self.unanswered = None
@@ -30,7 +30,7 @@ class PduSession:
         context = sm_context(
             supi="imsi-001010000000001",
             ipv4Address=self.ipv4,
-            dnn="internet",
+            dnn=dnn,
             notificationUri="http://smf.test" + smf.callback_path,
             suppFeat=smf.features,
         )

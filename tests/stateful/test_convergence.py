@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, settings
 from hypothesis.stateful import run_state_machine_as_test
 
 from pcf_grpc.decide.smf_profiles import SMF_PROFILES
-from tests.stateful.machine import PolicyMachine
+from tests.stateful.machine import EmergencyMachine, PolicyMachine
 from tests.stateful.smfs import SMFS
 
 LONG_RUN = int(os.environ.get("STATEFUL_EXAMPLES", 0))
@@ -20,9 +20,17 @@ LONG_RUN = int(os.environ.get("STATEFUL_EXAMPLES", 0))
 @pytest.mark.parametrize("profile", SMF_PROFILES)
 def test_the_smf_ends_with_the_wanted_decision(profile):
     # Only the standard SMF has every feature and every way to fail.
-    share = 1 if profile == "standard" else 4
+    _run(lambda: PolicyMachine(SMFS[profile]), share=1 if profile == "standard" else 4)
+
+
+@pytest.mark.timeout(0 if LONG_RUN else 180)
+def test_so_does_that_of_an_emergency_session():
+    _run(lambda: EmergencyMachine(SMFS["standard"]), share=4)
+
+
+def _run(machine, share):
     run_state_machine_as_test(
-        lambda: PolicyMachine(SMFS[profile]),
+        machine,
         settings=settings(
             max_examples=(LONG_RUN or 40) // share,
             stateful_step_count=40,
