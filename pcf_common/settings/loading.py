@@ -87,6 +87,9 @@ def _described(fault: ErrorDetails, given: list[Given]) -> str:
 
 def _source_of(key: tuple[str, ...], given: list[Given]) -> str:
     """The last place that set this key, a part of it or a list that holds it."""
+    if not key:
+        # A fault between sections, whose reason names them.
+        return "settings"
     for each in reversed(given):
         if each.key == key:
             return each.source
@@ -95,4 +98,4 @@ def _source_of(key: tuple[str, ...], given: list[Given]) -> str:
             return each.source
         if key[: len(each.key)] == each.key:
             return ".".join((each.source, *key[len(each.key) :]))
-    return ".".join(key) or "settings"
+    return ".".join(key)

@@ -155,6 +155,11 @@ def test_the_reference_has_every_setting_with_its_default():
         assert ("| none |" if value is None else f"| `{text}` |") in rows[name], name
 
 
+def test_a_fault_between_sections_is_not_blamed_on_the_last_line(load):
+    with pytest.raises(SettingsError, match=r"^settings: bsf\.discover needs"):
+        load("bsf: {discover: true}\nlog_level: debug")
+
+
 def test_the_example_in_the_reference_loads(load):
     example = re.search(r"```yaml\n(.*?)```", REFERENCE, re.DOTALL)[1]
     assert load(example).timers.notification == 2
