@@ -2,6 +2,9 @@
 
 root=$(CDPATH='' cd -- "$(dirname -- "$0")/.." && pwd)
 
+# Packages are installed uncompiled, so without this every process would compile all it imports.
+unset PYTHONDONTWRITEBYTECODE
+
 prepare() {
     for python in ${PYTHON:+"$PYTHON"} python3 python3.14 python3.13 python3.12 python3.11 python; do
         if "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
