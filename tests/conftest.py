@@ -4,6 +4,7 @@ from contextlib import ExitStack, contextmanager
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 from pcf_cli.ports import spare_address
 from tests.support import Consumer, Pcf, Peer, Smf
@@ -18,6 +19,9 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("repeatable")
+# It also draws on the constants in whichever of our modules a worker happens to have imported, and
+# has no setting to stop that.
+providers._get_local_constants = lambda: providers._local_constants
 
 _running = []
 

@@ -72,8 +72,8 @@ def deliver(tx: Tx, association: SmAssociation, wanted: Wanted, delay: float = 0
     change, is_last = next_step(association.accepted, wanted.decision, wanted.draft.profile)
     # A question may need a rule stated again, which does not mix with other changes to rules.
     ask_anew = association.has_new_question and not (change.pcc_rules or change.nulls)
-    mark_sent(association, wanted, change, ask_anew)
-    association.behind = not is_last or association.has_new_question
+    retried = mark_sent(association, wanted, change, ask_anew)
+    association.behind = not is_last or retried or association.has_new_question
     if change.ByteSize():
         gap = association.heard_at + wanted.draft.profile.notification_gap - tx.now
         notify_smf(tx, association, change, max(delay, gap))
@@ -99,19 +99,25 @@ def notify_smf(tx: Tx, association: SmAssociation, change: SmPolicyDecision, del
 
 def mark_sent(
     association: SmAssociation, wanted: Wanted, change: SmPolicyDecision, ask_anew: bool = False
-) -> None:
-    """Notes the rules in a change, and asks in it for the reports that AFs want."""
+) -> bool:
+    """Notes the rules in a change, and asks in it for the reports that AFs want.
+
+    True if it tries a failed rule again. Other rules can depend on that, so derive once more.
+    """
+    retried = False
     for rule_id in change.pcc_rules:
         rule, slot = wanted.rules[rule_id]
         if slot.failed_digest == slot.wanted_digest:
             # This is the version from before the one that failed.
             continue
+        retried |= bool(slot.failed_digest) or slot.inactive
         slot.sent_digest, slot.failed_digest, slot.inactive = slot.wanted_digest, b"", False
         slot.awaiting_allocation = rule.confirm_allocation
         slot.ClearField("previous")
     add_questions(association, wanted, change, ask_anew)
     if change.sess_rules:
         association.refused_session_rule = b""
+    return retried
 
 
 def mark_accepted(association: SmAssociation, change: SmPolicyDecision) -> None:

@@ -62,8 +62,10 @@ def update_association(tx: Tx, request: UpdateSmPolicyRequest) -> SmPolicyDecisi
     for notification in tx.queued(association.id):
         in_flight |= entries_touched(notification.sm_policy_update.sm_policy_decision)
     answer = _answer(tx, association, wanted, request, in_flight)
-    mark_sent(association, wanted, answer)
+    retried = mark_sent(association, wanted, answer)
     mark_accepted(association, answer)
+    if retried:
+        wanted = derive_wanted(tx, association)
     last = association.last_update
     if repeated:
         _repeat_last_answer(tx, association, answer, held_before, in_flight)

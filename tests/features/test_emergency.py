@@ -63,6 +63,16 @@ def test_the_block_is_lifted_if_the_smf_fails_what_must_pass(pcf, profile):
     assert "not blocked (PCC rule 'pcscf' is not in force" in explained(smf)
 
 
+def test_the_block_returns_once_what_must_pass_is_installed_again(pcf):
+    smf = Smf(pcf, dnn="sos").open()
+    smf.update(ruleReports=[rule_report(smf.rule("198.51.100.53"))]).expect(200)
+    assert smf.sync() == []
+    # Steering changes the rule, which is therefore tried again.
+    smf.update("MA_PDU", maPduInd="MA_PDU_REQUEST", atsssCapab="ATSSS_LL").expect(200)
+    smf.wait_for(lambda: "DISABLED" in [rule.gate for rule in smf.rules])
+    assert smf.rule("198.51.100.53").gate == "ENABLED"
+
+
 def test_nothing_is_blocked_if_a_rule_for_what_must_pass_is_left_out():
     text = "version: 1\npcc_rules: {sip: {app_id: sip}}\nemergency: {pcc_rules: sip}"
     context = decode(sm_context(supi=new_supi(), dnn="sos", suppFeat="0"), SmPolicyContextData)
