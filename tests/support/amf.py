@@ -172,7 +172,8 @@ class UeAssociation(Association):
         return RestClient(self.pcf.url, check=False).post(uri, body, headers=headers)
 
     def take(self, document, command):
-        if not self.subscriptions:
+        # A command that is on its way when the association ends may follow the unsubscription.
+        if self.supi not in self.amf.ever_subscribed:
             report_fault(f"{self.supi} was sent a command before its answers were subscribed to")
         answer = self.script.popleft() if self.script else None
         reply = None if answer else self.device.receive(command)
@@ -196,6 +197,7 @@ class Amf:
         self.url = self.peer.url
         self.guami = {"plmnId": PLMN, "amfId": f"{next(_amf_ids):06x}"}
         self.ues, self.subscriptions = {}, {}
+        self.ever_subscribed = set()
         self._numbers = count(1)
         self.namf = self.peer.inbox("/namf-comm", check=False)
         self.namf.answer_always(self._serve)
@@ -224,6 +226,7 @@ class Amf:
         if not is_subscription:
             return ue.take(*_parts(request))
         assert request.body["n1MessageClass"] == "UPDP"
+        self.ever_subscribed.add(ue.supi)
         number = str(next(self._numbers))
         self.subscriptions[f"{request.url}/{number}"] = request.body
         location = {"location": f"{request.url}/{number}"}
