@@ -54,7 +54,7 @@ def take_state(
     pei = association.ue.pei
     is_same = (delivery.pei, delivery.home_plmn) == (pei, home_plmn)
     if state is not None and home_plmn:
-        upscs = sorted(state.upscs(_plmn_id(home_plmn)))[:_MAX_SECTIONS]
+        upscs = sorted(state.upscs(ursp.PlmnId.parse(home_plmn)))[:_MAX_SECTIONS]
         sections = {upsc: delivery.sections.get(upsc, "") if is_same else "" for upsc in upscs}
     else:
         sections = dict.fromkeys(delivery.sections, "")
@@ -150,7 +150,9 @@ def take_message(tx: Tx, association: AmfAssociation, message: ursp.UeMessage) -
         return
     failed: frozenset[int] = frozenset()
     if isinstance(message, ursp.CommandReject):
-        failed = message.failed_upscs(_plmn_id(delivery.home_plmn)).intersection(command.sections)
+        failed = message.failed_upscs(ursp.PlmnId.parse(delivery.home_plmn)).intersection(
+            command.sections
+        )
         # It has rejected something, even if it names nothing that was sent.
         failed = failed or frozenset(command.sections)
         text = "the UE rejected URSP sections %s"
@@ -174,7 +176,7 @@ def _begin_command(
     tx: Tx, association: AmfAssociation, sections: Sequence[ursp.Section], terms: UePolicyTerms
 ) -> None:
     delivery = tx.record.registration.delivery
-    first = ursp.pack_commands(_plmn_id(terms.home_plmn), sections, terms.command_size)[0]
+    first = ursp.pack_commands(ursp.PlmnId.parse(terms.home_plmn), sections, terms.command_size)[0]
     delivery.home_plmn, delivery.retry_at, delivery.provisioned = terms.home_plmn, 0, True
     delivery.last_pti = delivery.command.pti = ursp.next_pti(delivery.last_pti)
     delivery.command.content = first.encode(delivery.last_pti)
@@ -205,7 +207,3 @@ def _end_command(tx: Tx, delivery: UePolicyDelivery) -> None:
 
 def _version(section: ursp.Section) -> str:
     return section.digest if section.ursp else ""
-
-
-def _plmn_id(text: str) -> ursp.PlmnId:
-    return ursp.PlmnId(*text.split("-"))

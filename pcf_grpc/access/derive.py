@@ -2,13 +2,12 @@
 
 from pcf.store.v1.access_pb2 import AmfAssociation, AmfPolicy
 from pcf.v1.am_policy_control_pb2 import SmfSelectionData
-from pcf.v1.common_pb2 import PlmnId
 from pcf.v1.location_pb2 import PresenceInfo
 from pcf_common.features import AmFeature, UeFeature
 from pcf_grpc.policy.access import AccessTerms, allowed_slices, is_among
 from pcf_grpc.policy.access_facts import FIRST_PREDEFINED_PRA, Standing, request_of
-from pcf_grpc.policy.areas import Area
-from pcf_grpc.policy.identifiers import plmn_text, slice_text
+from pcf_grpc.policy.areas import NR_CELL_DIGITS, Area
+from pcf_grpc.policy.identifiers import plmn_id_of, plmn_text, slice_text
 
 
 def derive_am(terms: AccessTerms, association: AmfAssociation) -> AmfPolicy:
@@ -41,11 +40,10 @@ def derive_am(terms: AccessTerms, association: AmfAssociation) -> AmfPolicy:
 
 def derive_ue(standing: Standing, association: AmfAssociation, unreachable: bool) -> AmfPolicy:
     wanted = _reporting(standing, association)
-    if standing.watched & {"plmn", "roaming"} and UeFeature.PLMN_CHANGE.within(
-        association.features
-    ):
+    features = association.features
+    if standing.watched & {"plmn", "roaming"} and UeFeature.PLMN_CHANGE.within(features):
         wanted.triggers.append("PLMN_CH")
-    if unreachable and UeFeature.CONNECTIVITY_STATE_CHANGE.within(association.features):
+    if unreachable and UeFeature.CONNECTIVITY_STATE_CHANGE.within(features):
         wanted.triggers.append("CON_STATE_CH")
     wanted.triggers.sort()
     return wanted
@@ -104,12 +102,11 @@ def _presence_info(
     network = area.plmn or plmn_text(request.serving_plmn) or plmn_text(request.guami.plmn_id)
     if not network:
         return None
-    mcc, mnc = network.split("-")
-    plmn_id = PlmnId(mcc=mcc, mnc=mnc)
+    plmn_id = plmn_id_of(network)
     for tac in area.tacs:
         info.tracking_area_list.add(plmn_id=plmn_id, tac=tac)
     for cell in area.cells:
-        if len(cell) == 9:
+        if len(cell) == NR_CELL_DIGITS:
             info.ncgi_list.add(plmn_id=plmn_id, nr_cell_id=cell)
         else:
             info.ecgi_list.add(plmn_id=plmn_id, eutra_cell_id=cell)

@@ -11,21 +11,13 @@ from pcf_common.problems import Problem
 from pcf_grpc.access import delivery
 from pcf_grpc.policy.access_facts import RegistrationFacts, request_of
 from pcf_grpc.policy.identifiers import plmn_text
+from pcf_grpc.policy.ue import NON_3GPP_RATS
 from pcf_grpc.subscriber.context import Tx, log
 from pcf_grpc.ursp import MalformedUeMessage, StateIndication, decode_ue_message
 
 Report = am.AmPolicyAssociationUpdateRequest | ue.UePolicyAssociationUpdateRequest
 
 _ALTERNATES = ("alt_notif_ipv4_addrs", "alt_notif_ipv6_addrs", "alt_notif_fqdns")
-_NON_3GPP_RATS = (
-    common.RAT_TYPE_WLAN,
-    common.RAT_TYPE_VIRTUAL,
-    common.RAT_TYPE_WIRELINE,
-    common.RAT_TYPE_WIRELINE_CABLE,
-    common.RAT_TYPE_WIRELINE_BBF,
-    common.RAT_TYPE_TRUSTED_N3GA,
-    common.RAT_TYPE_TRUSTED_WLAN,
-)
 
 
 def facts_for(tx: Tx, association: AmfAssociation) -> RegistrationFacts:
@@ -121,7 +113,7 @@ def _choose_access(request: am.AmPolicyAssociationRequest) -> None:
     in_3gpp = common.ACCESS_TYPE_3GPP_ACCESS in request.access_types
     request.access_type = common.ACCESS_TYPE_3GPP_ACCESS if in_3gpp else request.access_types[0]
     rats = (*request.rat_types, request.rat_type)
-    fitting = (rat for rat in rats if (rat in _NON_3GPP_RATS) != in_3gpp)
+    fitting = (rat for rat in rats if (rat in NON_3GPP_RATS) != in_3gpp)
     request.rat_type = next(fitting, common.RAT_TYPE_UNSPECIFIED)
     if not in_3gpp:
         request.ClearField("allowed_snssais")

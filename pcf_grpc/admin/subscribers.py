@@ -11,7 +11,7 @@ from pcf_common.causes import Cause
 from pcf_common.problems import Problem, json_pointer
 from pcf_grpc.policy import Policy
 from pcf_grpc.policy.allowances import Allowance
-from pcf_grpc.policy.errors import quote, suggest
+from pcf_grpc.policy.errors import not_defined
 from pcf_grpc.policy.identifiers import parse_supi
 from pcf_grpc.policy.subscriber_list import check_subscription
 from pcf_grpc.policy.usage import balance, reset_usage, top_up
@@ -155,7 +155,7 @@ def _status(tx: Tx, supi: str) -> api.SubscriberStatus:
 
 def _allowance(policy: Policy, name: str) -> Allowance:
     if name.lower() not in policy.allowances:
-        raise ValueError(f"{quote(name)} is not in allowances; {suggest(name, policy.allowances)}")
+        raise ValueError(not_defined(name, "allowances", policy.allowances))
     return policy.allowances[name.lower()]
 
 

@@ -8,7 +8,8 @@ from pcf.v1 import admin_sessions_pb2 as api
 from pcf_grpc.admin.session_type import SessionType, Status
 from pcf_grpc.admin.wording import members
 from pcf_grpc.bdt.kind import LEDGER, reference_lookup
-from pcf_grpc.bdt.planning import Planner, Tx, is_booked, rates_of, span_of
+from pcf_grpc.bdt.ledger import Tx, is_booked, rates_of, span_of
+from pcf_grpc.bdt.planning import Planner
 from pcf_grpc.policy.identifiers import slice_text
 from pcf_grpc.policy.values import show_rates
 from pcf_grpc.store import Store
@@ -59,9 +60,7 @@ class Transfers(SessionType[TransferLedger]):
             )
             if window := planner.window_for(transfer, offer):
                 value.origin = f"transfer window {window!r}"
-                value.line = tx.policy.definitions.source.find(
-                    ("transfer_windows", window)
-                ).place.line
+                value.line = tx.policy.definitions.source.line_of(("transfer_windows", window))
         return explanation
 
 

@@ -16,7 +16,7 @@ from pcf.v1.traffic_pb2 import FLOW_STATUS_ENABLED
 from pcf_common.bitrate import format_bit_rate
 from pcf_common.descriptors import enum_spellings, map_value, rules_of
 from pcf_grpc.decide.bundles import rule_data
-from pcf_grpc.policy.qos import show_arp
+from pcf_grpc.policy.arp import show_arp
 from pcf_grpc.policy.terms import ArpTerms, Rates
 from pcf_grpc.policy.values import show_rates
 

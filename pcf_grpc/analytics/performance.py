@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 from pcf.store.v1.bdt_pb2 import PoorPerformance, Transfer
 from pcf.v1 import nwdaf_pb2 as nwdaf
 from pcf.v1.bdt_pb2 import NetworkAreaInfo, TimeWindow
-from pcf.v1.common_pb2 import PlmnId
 from pcf.v1.location_pb2 import Tai
-from pcf_grpc.bdt.planning import Tx, live_transfers, span_of, time_window
+from pcf_grpc.bdt.ledger import Tx, live_transfers, span_of, time_window
 from pcf_grpc.bdt.warnings import can_be_warned, reassess
 from pcf_grpc.neighbours.calls import CALLBACK_ROOT, Reply
 from pcf_grpc.neighbours.holdings import Holder, Wanted
 from pcf_grpc.policy.bdt import Performance
+from pcf_grpc.policy.identifiers import plmn_id_of
 
 MAX_POOR_PERIODS = 256
 
@@ -88,8 +88,7 @@ def _wanted(tx: Tx) -> Iterator[Wanted]:
 
 
 def _default_area(limits: Performance) -> NetworkAreaInfo:
-    mcc, _, mnc = limits.plmn.partition("-")
-    return NetworkAreaInfo(tais=(Tai(plmn_id=PlmnId(mcc=mcc, mnc=mnc), tac=t) for t in limits.tacs))
+    return NetworkAreaInfo(tais=(Tai(plmn_id=plmn_id_of(limits.plmn), tac=t) for t in limits.tacs))
 
 
 def _replied(

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from pcf.store.v1.network_pb2 import NetworkState
-from pcf.v1.common_pb2 import Snssai
 from pcf.v1.nwdaf_pb2 import (
     AnalyticsReport,
     SubscribeToSliceLoadRequest,
@@ -15,7 +14,7 @@ from pcf_grpc.neighbours.calls import CALLBACK_ROOT, Reply
 from pcf_grpc.neighbours.holdings import Holder, Wanted
 from pcf_grpc.network.state import Tx, note_change
 from pcf_grpc.network.view import levels_reached
-from pcf_grpc.policy.identifiers import slice_text
+from pcf_grpc.policy.identifiers import slice_text, snssai_of
 
 # An NWDAF that restarts may forget us without a word, so the subscriptions are made anew.
 RENEWAL_SECONDS = 3600
@@ -83,15 +82,10 @@ def _wanted(tx: Tx) -> Iterator[Wanted]:
     for name, level in tx.policy.document.load_levels.items() if tx.record.token else ():
         request = SubscribeToSliceLoadRequest(
             notification_uri=f"{CALLBACK_ROOT}/slice-load/{tx.record.token}",
-            snssais=map(_snssai, level.slice),
+            snssais=map(snssai_of, level.slice),
             threshold=level.at_least,
         )
         yield Wanted(name, request, int(tx.now // RENEWAL_SECONDS))
-
-
-def _snssai(text: str) -> Snssai:
-    sst, _, sd = text.partition("-")
-    return Snssai(sst=int(sst), sd=sd)
 
 
 def _replied(tx: Tx, _name: str, reply: Reply[SubscribeToSliceLoadResponse]) -> None:

@@ -3,13 +3,11 @@
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import UTC, datetime
 
-from pcf.v1.bdt_pb2 import NetworkAreaInfo
-from pcf.v1.common_pb2 import PlmnId
 from pcf_grpc import ursp
-from pcf_grpc.bdt.planning import Tx, live_transfers, span_of
+from pcf_grpc.bdt.ledger import Tx, live_transfers, sites_in, span_of
 from pcf_grpc.policy.ursp_bookings import Booking
+from pcf_grpc.policy.ursp_rules import location_criteria
 
 
 def bookings_in(tx: Tx) -> Iterator[Booking]:
@@ -23,8 +21,8 @@ def bookings_in(tx: Tx) -> Iterator[Booking]:
             yield Booking(
                 provider=request.asp_id.lower(),
                 group=request.inter_group_id.lower(),
-                time_window=ursp.TimeWindow(*(datetime.fromtimestamp(t, UTC) for t in span)),
-                location=_location(area) if area.ByteSize() else None,
+                time_window=ursp.TimeWindow.between(*span),
+                location=location_criteria(sites_in(area)) if area.ByteSize() else None,
             )
 
 
@@ -36,14 +34,3 @@ def checksum(tx: Tx) -> int:
 
 def is_unannounced(tx: Tx) -> bool:
     return checksum(tx) != tx.record.announced_bookings
-
-
-def _location(area: NetworkAreaInfo) -> ursp.LocationCriteria:
-    def plmn(plmn_id: PlmnId) -> ursp.PlmnId:
-        return ursp.PlmnId(plmn_id.mcc, plmn_id.mnc)
-
-    return ursp.LocationCriteria(
-        tais=tuple(ursp.Tai(plmn(tai.plmn_id), int(tai.tac, 16)) for tai in area.tais),
-        ncgis=tuple(ursp.Ncgi(plmn(c.plmn_id), int(c.nr_cell_id, 16)) for c in area.ncgis),
-        ecgis=tuple(ursp.Ecgi(plmn(c.plmn_id), int(c.eutra_cell_id, 16)) for c in area.ecgis),
-    )

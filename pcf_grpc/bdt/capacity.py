@@ -29,14 +29,18 @@ class Demand(NamedTuple):
     downlink_bits: int
     least_seconds: int = 1
 
+    @property
+    def bits(self) -> tuple[int, int]:
+        return self.uplink_bits, self.downlink_bits
+
     def rates_over(self, seconds: int) -> Rates:
-        uplink, downlink = (-(-bits // (seconds * _STEP)) * _STEP for bits in self[:2])
+        uplink, downlink = (-(-bits // (seconds * _STEP)) * _STEP for bits in self.bits)
         return Rates(uplink, downlink)
 
     def seconds_at(self, free: Rates) -> float:
         """The shortest time in which these rates carry it."""
         seconds = self.least_seconds
-        for bits, rate in zip(self[:2], free, strict=True):
+        for bits, rate in zip(self.bits, free, strict=True):
             if bits:
                 if rate < _STEP:
                     return inf

@@ -7,7 +7,7 @@ from pcf.v1 import bdt_udr_pb2 as udr
 from pcf_common.settings import Settings
 from pcf_grpc.analytics.performance import PERFORMANCE_SUBSCRIPTIONS
 from pcf_grpc.bdt.kind import LEDGER, LEDGER_KEY
-from pcf_grpc.bdt.planning import Tx, demand_of, is_booked, rates_of, span_of
+from pcf_grpc.bdt.ledger import Tx, demand_of, is_booked, rates_of, span_of
 from pcf_grpc.neighbours.holdings import Holder, Wanted
 from pcf_grpc.neighbours.lookups import Lookups
 from pcf_grpc.policy.terms import TransferPolicy

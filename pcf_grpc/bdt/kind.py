@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from pcf.store.v1.bdt_pb2 import Transfer, TransferLedger
 from pcf_grpc.bdt.bookings import is_unannounced
-from pcf_grpc.bdt.negotiation import last_moment, remove_transfer
-from pcf_grpc.bdt.planning import Tx
+from pcf_grpc.bdt.ledger import Tx, last_moment
+from pcf_grpc.bdt.negotiation import remove_transfer
 from pcf_grpc.bdt.warnings import reassess
 from pcf_grpc.network.state import RESUME_SECONDS
 from pcf_grpc.records.ids import id_lookup
@@ -31,7 +31,7 @@ def _removal(transfer: Transfer) -> float:
 
 def _wake_at(tx: Tx) -> float | None:
     """At the end of a transfer too, when its subscription at the NWDAF is given up."""
-    moments = [poor.period.stop_time.seconds + 0.0 for poor in tx.record.poor]
+    moments: list[float] = [poor.period.stop_time.seconds for poor in tx.record.poor]
     for transfer in tx.record.transfers.values():
         ends = last_moment(transfer)
         moments.append(ends if ends > tx.now else _removal(transfer))

@@ -8,15 +8,16 @@ from pcf.v1 import bdt_pb2 as api
 from pcf_common.causes import Cause
 from pcf_common.features import BdtFeature
 from pcf_common.problems import Problem
-from pcf_grpc.bdt.planning import (
+from pcf_grpc.bdt.ledger import (
     OFFER_HOLD_SECONDS,
-    Planner,
     Tx,
     demand_of,
     is_booked,
+    last_moment,
     promised,
     span_of,
 )
+from pcf_grpc.bdt.planning import Planner
 from pcf_grpc.bdt.warnings import reassess
 from pcf_grpc.delivery.callbacks import route_of
 from pcf_grpc.records.ids import not_found
@@ -33,7 +34,7 @@ def check_request(request: api.BdtReqData) -> None:
     if span_of(request.des_time_int).seconds <= 0:
         detail = "desTimeInt must stop at least a second after it starts"
         raise Problem(Cause.MANDATORY_IE_INCORRECT, detail, param="/desTimeInt/stopTime")
-    if not any(demand_of(request)[:2]):
+    if not any(demand_of(request).bits):
         detail = "volPerUe must hold a totalVolume, downlinkVolume or uplinkVolume above 0"
         raise Problem(Cause.MANDATORY_IE_INCORRECT, detail, param="/volPerUe")
     request.vol_per_ue.ClearField("nulls")
@@ -113,12 +114,6 @@ def describe(transfer: Transfer) -> api.BdtPolicy:
         supp_feat=transfer.features,
     )
     return api.BdtPolicy(bdt_pol_data=data, bdt_req_data=transfer.request)
-
-
-def last_moment(transfer: Transfer) -> int:
-    """When its booking ends or, if it has none, the last of its offers."""
-    offers = [transfer.booked] if is_booked(transfer) else transfer.offers
-    return max(offer.policy.rec_time_int.stop_time.seconds for offer in offers)
 
 
 def _select(tx: Tx, transfer: Transfer, policy_id: int) -> None:

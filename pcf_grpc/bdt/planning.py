@@ -1,68 +1,18 @@
 """What can be offered, given the operator's transfer windows and what has been promised."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
-from pcf.store.v1.bdt_pb2 import PoorPerformance, Transfer, TransferLedger, TransferOffer
-from pcf.v1.bdt_pb2 import BdtReqData, NetworkAreaInfo, TimeWindow, TransferPolicy
-from pcf_grpc.bdt.capacity import Demand, Span, Timeline
+from pcf.store.v1.bdt_pb2 import PoorPerformance, Transfer, TransferOffer
+from pcf.v1.bdt_pb2 import BdtReqData, NetworkAreaInfo, TransferPolicy
+from pcf_grpc.bdt.capacity import Span, Timeline
+from pcf_grpc.bdt.ledger import Tx, demand_of, promised, rates_of, sites_in, span_of, time_window
 from pcf_grpc.policy.areas import Area
-from pcf_grpc.policy.identifiers import plmn_text
 from pcf_grpc.policy.terms import Rates
-from pcf_grpc.records.transaction import Transaction
-
-Tx = Transaction[TransferLedger]
 
 MAX_OFFERS = 3
-OFFER_HOLD_SECONDS = 600
 # How much of a desired time is searched, and how far ahead it may reach.
 SEARCH_SECONDS = 31 * 86_400
 HORIZON_SECONDS = 366 * 86_400
-
-
-def span_of(window: TimeWindow) -> Span:
-    """The whole seconds within it."""
-    return Span(window.start_time.seconds + bool(window.start_time.nanos), window.stop_time.seconds)
-
-
-def time_window(span: tuple[int, int]) -> TimeWindow:
-    window = TimeWindow()
-    window.start_time.FromSeconds(span[0])
-    window.stop_time.FromSeconds(span[1])
-    return window
-
-
-def rates_of(policy: TransferPolicy) -> Rates:
-    return Rates(policy.max_bit_rate_ul, policy.max_bit_rate_dl)
-
-
-def demand_of(request: BdtReqData) -> Demand:
-    volume = request.vol_per_ue
-    uplink, downlink = volume.uplink_volume, volume.downlink_volume
-    if not volume.HasField("uplink_volume"):
-        uplink = max(volume.total_volume - volume.downlink_volume, 0)
-    if not volume.HasField("downlink_volume"):
-        downlink = max(volume.total_volume - volume.uplink_volume, 0)
-    bits = 8 * request.num_of_ues
-    return Demand(uplink * bits, downlink * bits, max(volume.duration, 1))
-
-
-def is_booked(transfer: Transfer) -> bool:
-    return transfer.HasField("booked") and not transfer.withdrawn
-
-
-def live_transfers(tx: Tx) -> list[Transfer]:
-    """Those that are booked and not yet over."""
-    return [
-        transfer
-        for transfer in tx.record.transfers.values()
-        if is_booked(transfer) and transfer.booked.policy.rec_time_int.stop_time.seconds > tx.now
-    ]
-
-
-def promised(transfer: Transfer, now: float) -> Sequence[TransferOffer]:
-    if is_booked(transfer):
-        return [transfer.booked]
-    return transfer.offers if now < transfer.offers_held_until else ()
 
 
 class Planner:
@@ -169,22 +119,14 @@ class Planner:
                 yield Span(since, stop)
 
 
-def _codes(area: NetworkAreaInfo) -> list[tuple[str, str]]:
-    return [
-        *((plmn_text(tai.plmn_id), tai.tac.lower().zfill(6)) for tai in area.tais),
-        *((plmn_text(cell.plmn_id), cell.nr_cell_id.lower()) for cell in area.ncgis),
-        *((plmn_text(cell.plmn_id), cell.eutra_cell_id.lower()) for cell in area.ecgis),
-    ]
-
-
 def _elements(area: NetworkAreaInfo) -> set[object]:
-    return {*_codes(area), *(node.SerializeToString() for node in area.g_ran_node_ids)}
+    return {*sites_in(area), *(node.SerializeToString() for node in area.g_ran_node_ids)}
 
 
 def _lies_within(asked: NetworkAreaInfo, area: Area) -> bool:
     """The policy's areas name no RAN nodes, so it cannot tell where one is."""
-    codes = _codes(asked)
-    return bool(codes and not asked.g_ran_node_ids) and all(
+    sites = sites_in(asked)
+    return bool(sites and not asked.g_ran_node_ids) and all(
         area.plmn in ("", plmn) and (code in area.tacs or code in area.cells)
-        for plmn, code in codes
+        for plmn, code in sites
     )

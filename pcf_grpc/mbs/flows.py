@@ -13,7 +13,8 @@ from pcf_common.causes import Cause
 from pcf_common.problems import Problem, json_pointer
 from pcf_grpc.decide.filters import FilterError, parse_filter
 from pcf_grpc.decide.qos import arp_for
-from pcf_grpc.policy.mbs import MbsTerms, address_text
+from pcf_grpc.policy.mbs import MbsTerms
+from pcf_grpc.policy.mbs_identifiers import address_text
 from pcf_grpc.policy.terms import QosProfile
 
 # The ways in which a component can describe its QoS, of which it may use one.

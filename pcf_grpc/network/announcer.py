@@ -8,7 +8,7 @@ from typing import Any
 from pcf.store.v1.bdt_pb2 import TransferLedger
 from pcf_grpc.bdt.bookings import checksum, is_unannounced
 from pcf_grpc.bdt.kind import LEDGER, LEDGER_KEY
-from pcf_grpc.bdt.planning import Tx
+from pcf_grpc.bdt.ledger import Tx
 from pcf_grpc.network.kind import NETWORK, NETWORK_KEY
 from pcf_grpc.network.state import note_change
 from pcf_grpc.polling import repeat

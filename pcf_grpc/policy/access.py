@@ -1,6 +1,5 @@
 """`access_rules`: where and how a registered UE is served (TS 23.503 6.1.2.1, 6.5)."""
 
-import re
 from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
@@ -20,10 +19,9 @@ from pcf_grpc.policy.access_facts import (
 )
 from pcf_grpc.policy.areas import AreaName
 from pcf_grpc.policy.definitions import Definitions
-from pcf_grpc.policy.errors import quote
-from pcf_grpc.policy.identifiers import Slice, slice_text
+from pcf_grpc.policy.identifiers import Dnn, Slice, slice_text
 from pcf_grpc.policy.matching import On, watched_fact
-from pcf_grpc.policy.model import ListOf, Model, OneOrMany, Scalar, short_or_long
+from pcf_grpc.policy.model import ListOf, Model, OneOrMany, short_or_long
 from pcf_grpc.policy.rules import Layer, Outcome, Rule, RuleSet
 from pcf_grpc.policy.settings import Refusable
 from pcf_grpc.policy.terms import Rates
@@ -31,15 +29,6 @@ from pcf_grpc.policy.trace import Trace
 from pcf_grpc.policy.values import Limit, capped, integer, keyword, show_rates
 
 MAX_SERVICE_AREA_TACS = 1024
-
-
-def _parse_dnn(text: str) -> str:
-    if len(text) > 99 or not re.fullmatch(r"[\w-]{1,63}(\.[\w-]{1,63})*", text, re.ASCII):
-        raise ValueError(f"{quote(text)} is not a DNN; write it like internet or iot.example")
-    return text
-
-
-Dnn = Annotated[str, Scalar(_parse_dnn)]
 
 
 class ServiceArea(Model):

@@ -17,7 +17,7 @@ from pcf_grpc.policy.definitions import Definitions
 from pcf_grpc.policy.load_levels import LoadLevelName
 from pcf_grpc.policy.matching import On, watched_fact
 from pcf_grpc.policy.model import Model, Name, OneOrMany, defined_in
-from pcf_grpc.policy.rules import Outcome, RuleSet
+from pcf_grpc.policy.rules import Outcome, RuleSet, subscriber_denial_of
 from pcf_grpc.policy.terms import Denial
 from pcf_grpc.policy.ue import UeMatch, UeView
 from pcf_grpc.policy.ursp_bookings import Booking
@@ -147,17 +147,10 @@ class Standing(NamedTuple):
 def standing_of(
     rules: RuleSet[Any], outcome: Outcome[Any], entries: Mapping[str, PresenceArea], now: float
 ) -> Standing:
-    denial = None
-    if not outcome.settings.allow:
-        layer = outcome.origins["allow"]
-        if layer.rule and layer.rule.match and layer.rule.match.known is False:
-            denial = layer.settings.denial("the subscriber is not known", user_unknown=True)
-        else:
-            denial = layer.settings.denial("the operator's policy does not admit this UE")
     areas = rules.definitions.areas.by_name
     named = (entries[name] for name in outcome.named("presence", entries))
     return Standing(
-        denial,
+        subscriber_denial_of(outcome, "the operator's policy does not admit this UE"),
         frozenset(outcome.watched),
         {entry.id: areas.get(entry.area) for entry in named},
         rules.valid_until(outcome, now),

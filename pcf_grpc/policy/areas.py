@@ -1,18 +1,24 @@
-"""Named sets of tracking areas and cells."""
+"""Tracking areas and cells: the one form in which they are compared, and named sets of them."""
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Self
 
 from pydantic import model_validator
 
-from pcf.v1.location_pb2 import UserLocation
+from pcf.v1.location_pb2 import Ecgi, Ncgi, Tai, UserLocation
 from pcf_grpc.policy.errors import quote
 from pcf_grpc.policy.identifiers import Plmn, digits, plmn_text
 from pcf_grpc.policy.model import Model, Name, OneOrMany, Scalar, defined_in
 
+TAC_DIGITS = 6
+EUTRA_CELL_DIGITS = 7
+NR_CELL_DIGITS = 9
+
 AreaName = Annotated[Name, defined_in("areas")]
+# A tracking area or a cell: its PLMN, and its code in lower case. The code's length tells its kind.
+Site = tuple[str, str]
 
 
 def _parse_tac(text: str) -> str:
@@ -45,32 +51,40 @@ class Area(Model):
             raise ValueError("the area is empty; add tacs or cells")
         return self
 
+    def sites(self) -> list[Site]:
+        return [(self.plmn, code) for code in (*self.tacs, *self.cells)]
+
 
 class Areas:
     def __init__(self, areas: Mapping[str, Area]) -> None:
         self.by_name = areas
-        # TACs and cell identities differ in length, so they can share a table.
-        self._names: dict[tuple[str, str], list[str]] = defaultdict(list)
+        self._names: dict[Site, list[str]] = defaultdict(list)
         for name, area in areas.items():
-            for code in (*area.tacs, *area.cells):
-                self._names[area.plmn, code].append(name)
+            for site in area.sites():
+                self._names[site].append(name)
 
     def holding(self, location: UserLocation) -> list[str]:
         names: list[str] = []
-        for plmn, code in _codes(location):
+        for plmn, code in sites_at(location):
             names += self._names.get((plmn, code), ())
             names += self._names.get(("", code), ())
         return sorted(set(names))
 
 
-def _codes(location: UserLocation) -> Iterator[tuple[str, str]]:
+def sites_among(tais: Iterable[Tai], ncgis: Iterable[Ncgi], ecgis: Iterable[Ecgi]) -> list[Site]:
+    """Without those that are empty."""
+    return [
+        *((plmn_text(t.plmn_id), t.tac.lower().zfill(TAC_DIGITS)) for t in tais if t.tac),
+        *((plmn_text(c.plmn_id), c.nr_cell_id.lower()) for c in ncgis if c.nr_cell_id),
+        *((plmn_text(c.plmn_id), c.eutra_cell_id.lower()) for c in ecgis if c.eutra_cell_id),
+    ]
+
+
+def sites_at(location: UserLocation) -> list[Site]:
+    """Without the placeholders for required members (TS 29.571 5.4.4.8, 5.4.4.9)."""
     nr, eutra = location.nr_location, location.eutra_location
-    # What is to be ignored is a placeholder for a required member (TS 29.571 5.4.4.8).
-    eutra_tais = () if eutra.ignore_tai else (eutra.tai,)
-    for tai in (nr.tai, *eutra_tais, location.n3ga_location.n3gpp_tai):
-        if tai.tac:
-            yield plmn_text(tai.plmn_id), tai.tac.lower().zfill(6)
-    if nr.ncgi.nr_cell_id and not nr.ignore_ncgi:
-        yield plmn_text(nr.ncgi.plmn_id), nr.ncgi.nr_cell_id.lower()
-    if eutra.ecgi.eutra_cell_id and not eutra.ignore_ecgi:
-        yield plmn_text(eutra.ecgi.plmn_id), eutra.ecgi.eutra_cell_id.lower()
+    return sites_among(
+        (nr.tai, location.n3ga_location.n3gpp_tai, *(() if eutra.ignore_tai else (eutra.tai,))),
+        () if nr.ignore_ncgi else (nr.ncgi,),
+        () if eutra.ignore_ecgi else (eutra.ecgi,),
+    )

@@ -8,10 +8,11 @@ from typing import Annotated
 
 from pcf_common.bitrate import MAX_BIT_RATE
 from pcf_common.emergency import is_emergency_dnn
+from pcf_grpc.policy.arp import Arp, fill_arp, priority_or, show_arp
 from pcf_grpc.policy.definitions import Definitions
 from pcf_grpc.policy.model import Model, Name, OneOrMany
 from pcf_grpc.policy.pcc_rules import PccRuleName
-from pcf_grpc.policy.qos import Arp, fill_arp, priority_or, show_arp, show_qos
+from pcf_grpc.policy.qos import show_qos
 from pcf_grpc.policy.terms import ArpTerms, MediaTerms, QosProfile, Rates, SessionTerms
 from pcf_grpc.policy.trace import Trace
 from pcf_grpc.policy.values import Flag, Limit, show_rates
@@ -93,7 +94,6 @@ class EmergencySection:
 
     def _note(self, trace: Trace, setting: str, value: str, key: str) -> None:
         if key in self._entry.model_fields_set:
-            line = self._source.find(("emergency", key)).place.line
-            trace.note(setting, value, "emergency", line)
+            trace.note(setting, value, "emergency", self._source.line_of(("emergency", key)))
         else:
             trace.note(setting, value, "built in, for emergency sessions")

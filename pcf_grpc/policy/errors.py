@@ -79,3 +79,7 @@ def suggest(word: str, choices: Iterable[str]) -> str:
         return "none is defined"
     more = ", …" if len(known) > _MAX_CHOICES_SHOWN else ""
     return f"use one of {', '.join(known[:_MAX_CHOICES_SHOWN])}{more}"
+
+
+def not_defined(name: str, section: str, defined: Iterable[str]) -> str:
+    return f"{quote(name)} is not in {section}; {suggest(name, defined)}"

@@ -12,13 +12,14 @@ from pcf_grpc.policy.errors import quote
 from pcf_grpc.policy.model import Model, Scalar, short_or_long
 from pcf_grpc.policy.values import keyword
 
-_PROTOCOLS = {"icmp": 1, "tcp": 6, "udp": 17, "gre": 47, "esp": 50, "icmpv6": 58, "sctp": 132}
+PROTOCOLS = {"icmp": 1, "tcp": 6, "udp": 17, "gre": 47, "esp": 50, "icmpv6": 58, "sctp": 132}
 _WITH_PORTS = ("ip", "6", "17", "132")
 _DIRECTIONS = {
     "both": traffic_pb2.FLOW_DIRECTION_BIDIRECTIONAL,
     "uplink": traffic_pb2.FLOW_DIRECTION_UPLINK,
     "downlink": traffic_pb2.FLOW_DIRECTION_DOWNLINK,
 }
+_Direction = Annotated[traffic_pb2.FlowDirection.ValueType, keyword(_DIRECTIONS)]
 
 
 def parse_address(text: str) -> str:
@@ -49,9 +50,9 @@ def _parse_protocol(text: str) -> str:
     text = text.lower()
     if text in ("ip", "any"):
         return "ip"
-    if text in _PROTOCOLS or (re.fullmatch("[0-9]{1,3}", text) and int(text) <= 255):
-        return str(_PROTOCOLS.get(text) or int(text))
-    raise ValueError(f"{quote(text)} is not a protocol; use a number or {', '.join(_PROTOCOLS)}")
+    if text in PROTOCOLS or (re.fullmatch("[0-9]{1,3}", text) and int(text) <= 255):
+        return str(PROTOCOLS.get(text) or int(text))
+    raise ValueError(f"{quote(text)} is not a protocol; use a number or {', '.join(PROTOCOLS)}")
 
 
 def _parse_ports(text: str) -> str:
@@ -70,9 +71,7 @@ class Flow(Model):
     port: Annotated[str, Scalar(_parse_ports)] = ""
     """The remote port, or a range such as 5000-5010."""
     ue_port: Annotated[str, Scalar(_parse_ports)] = ""
-    direction: Annotated[traffic_pb2.FlowDirection.ValueType, keyword(_DIRECTIONS)] = _DIRECTIONS[
-        "both"
-    ]
+    direction: _Direction = _DIRECTIONS["both"]
 
     @model_validator(mode="after")
     def _check(self) -> Self:

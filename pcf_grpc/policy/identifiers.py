@@ -1,4 +1,4 @@
-"""PLMNs, slices and SUPIs, each brought to the one form in which it is compared."""
+"""PLMNs, slices, DNNs and SUPIs, each brought to the one form in which it is compared."""
 
 import re
 from bisect import bisect_right
@@ -24,6 +24,12 @@ def digits(pattern: str, what: str) -> Scalar:
 def plmn_text(plmn: PlmnId | PlmnIdNid) -> str:
     """Such as "001-01", or "" if not known."""
     return f"{plmn.mcc}-{plmn.mnc}" if plmn.mcc else ""
+
+
+def plmn_id_of(text: str) -> PlmnId:
+    """The reverse of `plmn_text`."""
+    mcc, _, mnc = text.partition("-")
+    return PlmnId(mcc=mcc, mnc=mnc)
 
 
 def _parse_plmn(text: str) -> str:
@@ -54,6 +60,12 @@ def slice_text(snssai: Snssai) -> str:
     return _slice_text(snssai.sst, snssai.sd) if snssai.HasField("sst") else ""
 
 
+def snssai_of(text: str) -> Snssai:
+    """The reverse of `slice_text`."""
+    sst, _, sd = text.partition("-")
+    return Snssai(sst=int(sst), sd=sd)
+
+
 def _parse_slice(text: str) -> str:
     match = re.fullmatch(r"([0-9]{1,3})(?:[-/:](?:0x)?([0-9a-f]{6}))?", text.lower())
     if match is None or int(match[1]) > 255:
@@ -75,6 +87,15 @@ Slice = Annotated[
         Annotated[str, Scalar(_parse_slice)], SliceParts, lambda s: _slice_text(s.sst, s.sd)
     ),
 ]
+
+
+def _parse_dnn(text: str) -> str:
+    if len(text) > 99 or not re.fullmatch(r"[\w-]{1,63}(\.[\w-]{1,63})*", text, re.ASCII):
+        raise ValueError(f"{quote(text)} is not a DNN; write it like internet or iot.example")
+    return text
+
+
+Dnn = Annotated[str, Scalar(_parse_dnn)]
 
 
 def parse_supi(text: str) -> str:

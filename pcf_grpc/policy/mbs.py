@@ -1,43 +1,28 @@
 """`mbs_rules`: what a multicast or broadcast session may ask for, and the QoS that it gets."""
 
-import re
 from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from ipaddress import IPv4Network, IPv6Network, ip_network
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, model_validator
 
-from pcf.store.v1.mbs_pb2 import MbsService
 from pcf.v1.common_pb2 import QOS_RESOURCE_TYPE_NON_GBR
-from pcf.v1.mbs_pb2 import IpAddr, MbsMediaComp, MbsSessionId
-from pcf.v1.media_pb2 import MediaType
+from pcf.v1.mbs_pb2 import MbsMediaComp
+from pcf_grpc.policy.arp import ArpPriority, priority_or
 from pcf_grpc.policy.definitions import Definitions
-from pcf_grpc.policy.errors import quote
-from pcf_grpc.policy.identifiers import Slice, Sst, plmn_text, slice_text
-from pcf_grpc.policy.matching import Match, View, fact
-from pcf_grpc.policy.media import MediaArp, MediaTypeWord, ResPrio, built_in_qos
-from pcf_grpc.policy.model import Name, OneOrMany, Scalar
-from pcf_grpc.policy.qos import STANDARD_5QIS, ArpPriority, FiveQi, QosChoice, priority_or
-from pcf_grpc.policy.rules import Layer, Rule, RuleSet
+from pcf_grpc.policy.mbs_facts import MbsFacts, MbsMatch, MbsView
+from pcf_grpc.policy.media import MediaArp, built_in_qos
+from pcf_grpc.policy.model import OneOrMany
+from pcf_grpc.policy.qos import STANDARD_5QIS, FiveQi, QosChoice
+from pcf_grpc.policy.rules import Layer, Rule, RuleSet, denial_of
 from pcf_grpc.policy.settings import Admission
 from pcf_grpc.policy.terms import ArpTerms, Denial, QosProfile
 from pcf_grpc.policy.trace import Trace
-from pcf_grpc.policy.values import Flag, Rate, enum_words
+from pcf_grpc.policy.values import Flag, Rate
 
 _BUILT_IN_CEILING = 100_000_000
 # A reserved value, since an empty list would allow any.
 _NO_5QI = (0,)
-_MEDIA_TYPES = enum_words(MediaType)
-
-
-@dataclass(frozen=True, slots=True)
-class MbsFacts:
-    """One component of an MBS session. A session with none is judged by an empty one."""
-
-    service: MbsService
-    component: MbsMediaComp
-    now: float
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -63,133 +48,13 @@ class MbsTerms:
     fallback_ambr: int
 
 
-def tmgi_text(session_id: MbsSessionId) -> str:
-    """Such as "00a1b2-001-01", with "-NID" after it in a non-public network; "" if not known."""
-    parts = (session_id.tmgi.mbs_service_id, plmn_text(session_id.tmgi.plmn_id), session_id.nid)
-    return "-".join(filter(None, parts)).lower() if session_id.HasField("tmgi") else ""
-
-
-def network_of(address: IpAddr) -> IPv4Network | IPv6Network:
-    return _network(address.ipv4_addr or address.ipv6_addr or address.ipv6_prefix)
-
-
-def address_text(address: IpAddr) -> str:
-    """The one spelling of an address or prefix; "" if not known."""
-    return _network_text(network_of(address)) if address.WhichOneof("address") else ""
-
-
-def _network(text: str) -> IPv4Network | IPv6Network:
-    network = ip_network(text, strict=False)
-    if isinstance(network, IPv6Network) and network.num_addresses == 1:
-        return ip_network(network.network_address.ipv4_mapped or network)
-    return network
-
-
-def _network_text(network: IPv4Network | IPv6Network) -> str:
-    return str(network.network_address if network.num_addresses == 1 else network)
-
-
-def _parse_address(text: str) -> str:
-    try:
-        network = _network(text)
-    except ValueError:
-        network = None
-    if network is None or network.num_addresses > 1:
-        raise ValueError(f"{quote(text)} is not one IP address; write it like 232.0.0.1")
-    return _network_text(network)
-
-
-def _check_group(address: str) -> str:
-    if not _network(address).is_multicast:
-        raise ValueError(f"{quote(address)} is not a multicast address; write it like 232.0.0.1")
-    return address
-
-
-def _parse_tmgi(text: str) -> str:
-    if not re.fullmatch("[0-9a-f]{6}-[0-9]{3}-[0-9]{2,3}(-[0-9a-f]{11})?", text.lower()):
-        raise ValueError(f"{quote(text)} is not a TMGI; write SERVICE-MCC-MNC, like 00a1b2-001-01")
-    return text.lower()
-
-
 def _check_positive(rate: int) -> int:
     if not rate:
         raise ValueError("MB-SMFs may read a rate of 0 as no limit; give a rate such as 64 Kbps")
     return rate
 
 
-_Address = Annotated[str, Scalar(_parse_address)]
 _PositiveRate = Annotated[Rate, AfterValidator(_check_positive)]
-
-
-class MbsView(View):
-    def __init__(self, definitions: Definitions, facts: MbsFacts) -> None:
-        super().__init__(definitions, facts.now)
-        self._service = facts.service
-        self._component = facts.component
-
-    def subject(self) -> str:
-        numbered = self._component.HasField("mbs_med_comp_num")
-        return f"MBS component {self._component.mbs_med_comp_num}" if numbered else "MBS session"
-
-    @fact
-    def tmgi(self) -> str:
-        return tmgi_text(self._service.session_id)
-
-    @fact
-    def ssm_source(self) -> str:
-        return address_text(self._service.session_id.ssm.source_ip_addr)
-
-    @fact
-    def ssm_group(self) -> str:
-        return address_text(self._service.session_id.ssm.dest_ip_addr)
-
-    @fact
-    def dnn(self) -> str:
-        return self._service.dnn.lower()
-
-    @fact
-    def slice(self) -> str:
-        return slice_text(self._service.snssai)
-
-    @fact
-    def sst(self) -> int:
-        return self._service.snssai.sst
-
-    @fact
-    def af_app_id(self) -> str:
-        return self._service.info.af_app_id.lower()
-
-    @fact
-    def media_type(self) -> str:
-        return _MEDIA_TYPES.get(self._component.mbs_media_info.mbs_med_type, "")
-
-    @fact
-    def qos_reference(self) -> str:
-        return self._component.qos_ref.lower()
-
-    @fact
-    def res_prio(self) -> int:
-        return max(self._component.mbs_sdf_res_prio or self._service.info.mbs_sdf_res_prio, 1)
-
-
-class MbsMatch(Match):
-    tmgi: OneOrMany[Annotated[str, Scalar(_parse_tmgi)]] = ()
-    """SERVICE-MCC-MNC, such as 00a1b2-001-01, and -NID after it in a non-public network."""
-    ssm_source: OneOrMany[_Address] = ()
-    ssm_group: OneOrMany[Annotated[_Address, AfterValidator(_check_group)]] = ()
-    dnn: OneOrMany[Name] = ()
-    slice: OneOrMany[Slice] = ()
-    sst: OneOrMany[Sst] = ()
-    af_app_id: OneOrMany[Name] = ()
-    media_type: OneOrMany[MediaTypeWord] = ()
-    qos_reference: OneOrMany[Name] = ()
-    res_prio: OneOrMany[ResPrio] = ()
-    """The priority that the AF asks for, from 1, the lowest, to 16."""
-
-    def contradiction(self, definitions: Definitions) -> str | None:
-        if self.media_type and self.qos_reference:
-            return "a component has a media type or a QoS reference, never both; remove one key"
-        return super().contradiction(definitions)
 
 
 class MbsSettings(Admission):
@@ -235,9 +100,8 @@ class MbsSettings(Admission):
         if name == "highest_arp":
             return max(restriction, otherwise)
         if name == "allowed_5qis":
-            return (
-                tuple(each for each in otherwise or restriction if each in restriction) or _NO_5QI
-            )
+            common = tuple(each for each in otherwise or restriction if each in restriction)
+            return common or _NO_5QI
         return super().tighten(name, restriction, otherwise)
 
 
@@ -275,12 +139,8 @@ class MbsSection:
         if settings.arp:
             level = settings.arp.priority_at(view.res_prio)
             arp = replace(settings.arp.terms(), priority_level=level)
-        denial = None
-        if not settings.allow:
-            refuser = outcome.origins["allow"].settings
-            denial = refuser.denial("the operator's policy does not allow this MBS service")
         return MbsTerms(
-            denial=denial,
+            denial=denial_of(outcome, "the operator's policy does not allow this MBS service"),
             valid_until=self.rules.valid_until(outcome, facts.now),
             qos=profile,
             arp=arp,

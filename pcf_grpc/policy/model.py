@@ -21,7 +21,7 @@ from pydantic import (
 from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import CoreSchema, ErrorDetails, core_schema
 
-from pcf_grpc.policy.errors import closest, quote, suggest
+from pcf_grpc.policy.errors import closest, not_defined, quote, suggest
 from pcf_grpc.policy.source import Source, YamlMapping, fold
 
 MAX_TEXT_LENGTH = 2000
@@ -189,7 +189,7 @@ def defined_in(section: str) -> AfterValidator:
         places = defined.places if isinstance(defined, YamlMapping) else {}
         if fold(name) not in places:
             names = (written for written, _ in places.values())
-            raise ValueError(f"{quote(name)} is not in {section}; {suggest(name, names)}")
+            raise ValueError(not_defined(name, section, names))
         return places[fold(name)][0].lower()
 
     return AfterValidator(check)

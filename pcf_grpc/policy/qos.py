@@ -14,11 +14,12 @@ from pcf.v1.common_pb2 import (
     QosResourceType,
 )
 from pcf.v1.sm_policy_decision_pb2 import QosCharacteristics, QosData
+from pcf_grpc.policy.arp import Arp, ArpPriority, fill_arp, priority_or, show_arp  # noqa: F401
 from pcf_grpc.policy.errors import quote
 from pcf_grpc.policy.model import Model, Name, Scalar, defined_in, short_or_long
 from pcf_grpc.policy.source import Source
 from pcf_grpc.policy.terms import ArpTerms, QosProfile
-from pcf_grpc.policy.values import Flag, TwoWayRate, integer, keyword, milliseconds, show_rates
+from pcf_grpc.policy.values import TwoWayRate, integer, keyword, milliseconds, show_rates
 
 # TS 23.501 table 5.7.4-1.
 STANDARD_5QIS: Mapping[int, QosResourceType.ValueType] = {
@@ -57,38 +58,6 @@ _RESOURCE_TYPES = {
 }
 
 FiveQi = Annotated[int, integer(1, 255)]
-_ARP_PRIORITY = integer(1, 15)
-ArpPriority = Annotated[int, _ARP_PRIORITY]
-
-
-class Arp(Model):
-    """Allocation and retention priority."""
-
-    priority: ArpPriority | None = None
-    """From 1, the highest, to 15."""
-    may_preempt: Flag | None = None
-    preemptable: Flag | None = None
-
-    def terms(self) -> ArpTerms:
-        return ArpTerms(self.priority, self.may_preempt, self.preemptable)
-
-
-def priority_or(arp: type[Arp]) -> object:
-    """Marks an ARP for which its priority alone may be written."""
-    short = Scalar(
-        lambda text: arp.model_construct(priority=_ARP_PRIORITY.parse(text)),
-        _ARP_PRIORITY.json_schema,
-    )
-    return short_or_long(Annotated[arp, short], arp)
-
-
-def fill_arp(arp: ArpTerms, rest: ArpTerms) -> ArpTerms:
-    """`arp`, with what it leaves open taken from `rest`."""
-    return ArpTerms(
-        arp.priority_level or rest.priority_level,
-        rest.may_preempt if arp.may_preempt is None else arp.may_preempt,
-        rest.preemptable if arp.preemptable is None else arp.preemptable,
-    )
 
 
 def _parse_error_rate(text: str) -> str:
@@ -226,21 +195,10 @@ def check_profiles(profiles: Mapping[str, Qos], source: Source) -> None:
     first: dict[int, tuple[str, QosProfile]] = {}
     for name, qos in profiles.items():
         other_name, other = first.setdefault(qos.five_qi, (name, qos.profile))
-        if (other.is_gbr, other.characteristics) != (
-            qos.profile.is_gbr,
-            qos.profile.characteristics,
-        ):
+        own = qos.profile
+        if (own.is_gbr, own.characteristics) != (other.is_gbr, other.characteristics):
             message = f"5QI {qos.five_qi} is defined otherwise by {quote(other_name)}"
             source.complain(("qos_profiles", name), f"{message}; use another 5QI")
-
-
-def show_arp(arp: ArpTerms) -> str:
-    parts = [f"ARP {arp.priority_level}"] if arp.priority_level else []
-    if arp.may_preempt is not None:
-        parts.append("may pre-empt" if arp.may_preempt else "may not pre-empt")
-    if arp.preemptable is not None:
-        parts.append("pre-emptable" if arp.preemptable else "not pre-emptable")
-    return ", ".join(parts)
 
 
 def show_qos(profile: QosProfile) -> str:

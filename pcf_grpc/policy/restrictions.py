@@ -52,10 +52,5 @@ _BLOCK = keyword(
 )
 
 RestrictionChoice = Annotated[
-    Restriction,
-    short_or_long(
-        Annotated[Restriction, _BLOCK],
-        Restriction,
-        _check_one,
-    ),
+    Restriction, short_or_long(Annotated[Restriction, _BLOCK], Restriction, _check_one)
 ]

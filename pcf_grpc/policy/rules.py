@@ -14,13 +14,14 @@ from typing import Annotated, Any, Generic, NamedTuple, Self, TypeVar
 
 from pydantic import model_validator
 
-from pcf_grpc.policy.conditions import Condition
 from pcf_grpc.policy.definitions import Definitions
 from pcf_grpc.policy.errors import quote
-from pcf_grpc.policy.matching import Match, MatchIndex, View, facts_of, numbers
+from pcf_grpc.policy.matching import Match, View, numbers
 from pcf_grpc.policy.model import Model, Scalar, Text
-from pcf_grpc.policy.settings import Settings
+from pcf_grpc.policy.selection import Criteria, Selector, Watched
+from pcf_grpc.policy.settings import Refusable, Settings
 from pcf_grpc.policy.source import KeyPath, show
+from pcf_grpc.policy.terms import Denial
 from pcf_grpc.policy.trace import Trace, TracedRule
 
 MAX_RULES = 10_000
@@ -50,6 +51,10 @@ class Rule(Model, Generic[M, S]):
             raise ValueError("the rule sets nothing; put settings under 'then'")
         return self
 
+    def criteria(self) -> Criteria:
+        keys, _ = self.__pydantic_generic_metadata__["args"]
+        return Criteria(self.match or keys.model_construct(), self.unless, self.when)
+
     @classmethod
     def _advise(cls, unknown_key: str) -> str:
         for part, model in zip(
@@ -78,9 +83,8 @@ class Outcome(Generic[S]):
     settings: S
     # The layer that each setting comes from, by the names of `Settings.entries`.
     origins: Mapping[str, Layer[S]]
-    # The watched facts on which the outcome could turn, with the values that rules name. None
-    # stands for any value.
-    watched: Mapping[str, frozenset[Any] | None]
+    # The watched facts on which the outcome could turn.
+    watched: Watched
     _terms: dict[Hashable, Any] = field(default_factory=dict)
 
     def remember(self, key: Hashable, build: Callable[[], T]) -> T:
@@ -96,6 +100,23 @@ class Outcome(Generic[S]):
         """The values of a watched fact that matter."""
         names = self.watched.get(fact, ())
         return everything if names is None else names
+
+
+def denial_of(outcome: Outcome[Any], reason: str) -> Denial | None:
+    """For settings that are Refusable. `reason` is for a refusal that gives none."""
+    if outcome.settings.allow:
+        return None
+    refuser: Refusable = outcome.origins["allow"].settings
+    return refuser.denial(reason)
+
+
+def subscriber_denial_of(outcome: Outcome[Any], reason: str) -> Denial | None:
+    """The same, where a peer is told if the refusal is of subscribers who are not known."""
+    rule = None if outcome.settings.allow else outcome.origins["allow"].rule
+    if rule and rule.match and rule.match.known is False:
+        refuser: Refusable = rule.then
+        return refuser.denial("the subscriber is not known", user_unknown=True)
+    return denial_of(outcome, reason)
 
 
 class RuleSet(Generic[S]):
@@ -116,7 +137,6 @@ class RuleSet(Generic[S]):
             source.refuse(source.find((key,)).place, f"{key} has more than {MAX_RULES:,} rules")
         self._key = key
         self._settings = settings
-        self._facts = facts_of(view)
         self.rules = rules
         self._plans = plans or {}
         self._layers = [
@@ -128,16 +148,7 @@ class RuleSet(Generic[S]):
             )
             for n, rule in enumerate(rules)
         ]
-        self._match = MatchIndex({n: r.match or Match() for n, r in enumerate(rules)}, view)
-        self._unless = MatchIndex({n: r.unless for n, r in enumerate(rules) if r.unless}, view)
-        self._conditions: dict[int, Condition] = {}
-        for number, rule in enumerate(rules):
-            try:
-                if rule.when:
-                    self._conditions[number] = Condition(rule.when, view)
-            except ValueError as error:
-                source.complain((key, number, "when"), f"when: {error}")
-        self._conditional = sum(1 << n for n, rule in enumerate(rules) if rule.when)
+        self._selector = Selector(key, [rule.criteria() for rule in rules], view, definitions)
         self._outcomes: dict[tuple[int, int, int, str], Outcome[S]] = {}
         self._check_rules()
 
@@ -146,16 +157,7 @@ class RuleSet(Generic[S]):
         yield from self._plans.values()
 
     def decide(self, view: View, trace: Trace | None = None) -> Outcome[S]:
-        matched, possible = self._match.look_up(view)
-        if matched & self._unless.rules:
-            matched &= ~self._unless.look_up(view)[0]
-        failed = 0
-        if matched & self._conditional:
-            for number in numbers(matched & self._conditional):
-                result = self._conditions[number].evaluate(view)
-                if result is not True:
-                    matched ^= 1 << number
-                    failed |= (result is not False) << number
+        matched, failed, possible = self._selector.select(view)
         key = matched, failed, possible, view.plan_name
         outcome = self._outcomes.get(key)
         if outcome is None:
@@ -196,34 +198,20 @@ class RuleSet(Generic[S]):
                     values[name] = value
                     label = f"{layer.label}, whose condition failed"
                     origins[name] = layer._replace(label=label, in_doubt=True)
-        return Outcome(self._settings.of_entries(values), origins, self._watched(possible))
-
-    def _watched(self, possible: int) -> dict[str, frozenset[Any] | None]:
-        watched: dict[str, frozenset[Any] | None] = {}
-        for column in (*self._match.watched, *self._unless.watched):
-            if named := {value for value, rules in column.by_value.items() if rules & possible}:
-                fact = column.subject.fact
-                watched[fact] = frozenset(named).union(watched.get(fact) or ())
-        for number in numbers(possible & self._conditional):
-            facts = self._conditions[number].facts
-            watched.update(dict.fromkeys(name for name in facts if self._facts[name].watched))
-        return watched
+        return Outcome(self._settings.of_entries(values), origins, self._selector.watched(possible))
 
     def _check_rules(self) -> None:
         names: dict[str, int] = {}
         # By setting, the rules so far that set it whenever their `match` holds.
         setters: dict[str, int] = defaultdict(int)
         for number, rule in enumerate(self.rules):
-            label, match = self._layers[number].label, rule.match or Match()
+            label = self._layers[number].label
             if rule.name and (first := names.setdefault(rule.name.lower(), number)) != number:
                 message = f"there is a {label} on line {self._line(first)}; rename one"
                 self._source.complain((self._key, number, "name"), message)
-            reason = match.contradiction(self.definitions)
-            if self._unless.covering(match) >> number & 1:
-                reason = "'unless' holds whenever 'match' does; narrow it"
-            if reason:
+            if reason := self._selector.contradiction(number):
                 self._source.complain((self._key, number), f"{label} can never match: {reason}")
-            covering = self._match.covering(match)
+            covering = self._selector.covering(number)
             settings = [name for name, _ in rule.then.entries(self._settings)]
             if all(setters[name] & covering for name in settings):
                 line = self._line(next(numbers(setters[settings[0]] & covering)))
@@ -237,7 +225,7 @@ class RuleSet(Generic[S]):
                     setters[name] |= 1 << number
 
     def _line(self, number: int) -> int:
-        return self._source.find((self._key, number)).place.line
+        return self._source.line_of((self._key, number))
 
     def note(
         self, trace: Trace, setting: str, value: str, origin: Layer[S] | str, key: str = ""
@@ -246,8 +234,8 @@ class RuleSet(Generic[S]):
         if isinstance(origin, str):
             trace.note(setting, value, origin)
         else:
-            found = self._source.find((*origin.path, *(key or setting).split(".", 1)))
-            trace.note(setting, value, origin.label, found.place.line)
+            line = self._source.line_of((*origin.path, *(key or setting).split(".", 1)))
+            trace.note(setting, value, origin.label, line)
 
     def _explain(self, view: View, outcome: Outcome[S], matched: int, trace: Trace) -> None:
         trace.begin(view.subject() or self._key.removesuffix("_rules"))
@@ -263,20 +251,6 @@ class RuleSet(Generic[S]):
                     if outcome.origins[name] is not layer
                 )
             else:
-                reason = self._why_not(number, view)
+                reason = self._selector.why_not(number, view)
             name = self.rules[number].name or f"rule {number + 1}"
             trace.rules.append(TracedRule(trace.scope, name, self._line(number), hit, reason))
-
-    def _why_not(self, number: int, view: View) -> str:
-        for column in self._match.columns:
-            if number in column.wanted and not column.passing(view) >> number & 1:
-                actual = column.subject.read(view)
-                actual = ", ".join(actual) if isinstance(actual, list) else show(actual)
-                wanted = " or ".join(
-                    show(v) if type(v) is bool else str(v) for v in column.wanted[number]
-                )
-                return f"{column.subject} is {actual or 'none'}, not {wanted}"
-        if self._unless.look_up(view)[0] >> number & 1:
-            return "'unless' holds"
-        result = self._conditions[number].evaluate(view)
-        return "'when' is false" if result is False else f"'when' failed: {result}"

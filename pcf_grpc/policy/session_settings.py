@@ -3,12 +3,7 @@
 from collections.abc import Container, Iterator
 from typing import Annotated, Any
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    ValidatorFunctionWrapHandler,
-    WrapValidator,
-)
+from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator
 
 from pcf_grpc.policy.allowances import AllowanceName
 from pcf_grpc.policy.charging import SessionCharging
@@ -17,20 +12,11 @@ from pcf_grpc.policy.multi_access import MultiAccess
 from pcf_grpc.policy.pcc_rules import PccRuleName
 from pcf_grpc.policy.qos import QosChoice
 from pcf_grpc.policy.restrictions import RestrictionChoice
-from pcf_grpc.policy.settings import Refusable
+from pcf_grpc.policy.settings import Refusable, switches
 from pcf_grpc.policy.terms import Rates
 from pcf_grpc.policy.values import Flag, Limit, Seconds, TwoWayRate, one_of
 
 SMF_PROFILE_NAMES = ("standard", "open5gs", "free5gc", "sdcore")
-
-
-def _as_switches(value: Any) -> Any:
-    if isinstance(value, dict) and value:
-        return value
-    names = value if isinstance(value, list) else [value]
-    if not names or not all(isinstance(name, str) for name in names):
-        raise ValueError("must be names from pcc_rules, or a mapping of them to true or false")
-    return dict.fromkeys(names, "true")
 
 
 def _or_none(value: Any, read_name: ValidatorFunctionWrapHandler) -> Any:
@@ -52,10 +38,9 @@ class SessionSettings(Refusable):
     """The most that AFs may have guaranteed to one subscriber, over all PDU sessions."""
     allow_routing: Flag = True
     """Whether AFs may influence the routing of traffic."""
-    pcc_rules: Annotated[
-        dict[PccRuleName, Flag],
-        BeforeValidator(_as_switches, json_schema_input_type=str | list[str] | dict[str, Flag]),
-    ] = Field(default_factory=dict)
+    pcc_rules: Annotated[dict[PccRuleName, Flag], switches("pcc_rules")] = Field(
+        default_factory=dict
+    )
     """The PCC rules to turn on, or a mapping that turns each on or off."""
     allowance: Annotated[AllowanceName, WrapValidator(_or_none)] = ""
     """The allowance that all of the PDU session's traffic counts toward, or none."""

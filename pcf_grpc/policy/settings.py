@@ -3,7 +3,7 @@
 from collections.abc import Container, Iterator, Mapping
 from typing import Any, Self
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, model_validator
 
 from pcf_grpc.policy.definitions import Definitions
 from pcf_grpc.policy.model import Model, Text
@@ -60,7 +60,12 @@ class Settings(Model):
     @classmethod
     def tighten(cls, name: str, restriction: Any, otherwise: Any) -> Any:
         """What a setting comes to, given one of `restrictions`."""
-        return _tighter(restriction, otherwise)
+        if otherwise in (None, "") or isinstance(restriction, bool):
+            return restriction
+        if isinstance(restriction, Rates):
+            return lower_rates(restriction, otherwise)
+        # Of two values that cannot be compared, the one that is not in doubt holds.
+        return min(restriction, otherwise) if isinstance(restriction, int) else otherwise
 
     def describe(self, name: str) -> str | None:
         """A setting for `explain`, where its text in the file would not do."""
@@ -71,13 +76,18 @@ class Settings(Model):
         return show(value) if isinstance(value, bool) else None
 
 
-def _tighter(restriction: Any, otherwise: Any) -> Any:
-    """Of two values that cannot be compared, the one that is not in doubt holds."""
-    if otherwise in (None, "") or isinstance(restriction, bool):
-        return restriction
-    if isinstance(restriction, Rates):
-        return lower_rates(restriction, otherwise)
-    return min(restriction, otherwise) if isinstance(restriction, int) else otherwise
+def switches(section: str) -> BeforeValidator:
+    """Marks a mapping of names in `section` to flags. A list of those that are on will do too."""
+
+    def as_mapping(value: Any) -> Any:
+        if isinstance(value, dict) and value:
+            return value
+        names = value if isinstance(value, list) else [value]
+        if not names or not all(isinstance(name, str) for name in names):
+            raise ValueError(f"must be names from {section}, or a mapping of them to true or false")
+        return dict.fromkeys(names, "true")
+
+    return BeforeValidator(as_mapping, json_schema_input_type=str | list[str] | dict[str, Flag])
 
 
 class Refusable(Settings):

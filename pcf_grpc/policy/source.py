@@ -75,6 +75,9 @@ class Source:
                 node, place = node[step], node.places[step]
         return Found(place, key, node)
 
+    def line_of(self, path: KeyPath) -> int:
+        return self.find(path).place.line
+
     def complain(self, where: Place | KeyPath, message: str) -> None:
         place = where if isinstance(where, Place) else self.find(where).place
         self._mistakes.append(Mistake(*place, message))

@@ -9,7 +9,14 @@ from itertools import islice
 from pathlib import Path
 
 from pcf.store.v1.profile_pb2 import Subscription
-from pcf_grpc.policy.errors import MAX_MISTAKES_SHOWN, Mistake, PolicyError, closest, quote, suggest
+from pcf_grpc.policy.errors import (
+    MAX_MISTAKES_SHOWN,
+    Mistake,
+    PolicyError,
+    closest,
+    not_defined,
+    quote,
+)
 from pcf_grpc.policy.identifiers import parse_supi
 from pcf_grpc.policy.policy import Policy, read_file
 
@@ -51,7 +58,7 @@ def check_subscription(subscription: Subscription, policy: Policy | None) -> Non
     """Raises ValueError unless it is fit to be stored."""
     plan = subscription.plan
     if plan and policy and plan.lower() not in policy.document.plans:
-        raise ValueError(f"{quote(plan)} is not in plans; {suggest(plan, policy.document.plans)}")
+        raise ValueError(not_defined(plan, "plans", policy.document.plans))
     if max(len(subscription.groups), len(subscription.categories)) > MAX_NAMES:
         raise ValueError(f"a subscriber may have {MAX_NAMES} groups and {MAX_NAMES} categories")
     for name in (plan, *subscription.groups, *subscription.categories):

@@ -32,7 +32,7 @@ class Directory:
                 if supis.first != supis.last:
                     self._ranges.append((supis, number))
                 elif (first := self._single.setdefault(supis.first, number)) != number:
-                    line = source.find(("subscribers", first)).place.line
+                    line = source.line_of(("subscribers", first))
                     message = f"{supis} is already listed on line {line}; remove one entry"
                     source.complain(("subscribers", number), message)
         if len(self._ranges) > MAX_RANGES:

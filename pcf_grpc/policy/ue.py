@@ -21,7 +21,14 @@ from pcf_grpc.policy.values import Flag, enum_word, enum_words, keyword
 
 _ACCESS_TYPES = {n: word.removesuffix("_access") for n, word in enum_words(AccessType).items()}
 _RAT_TYPES = enum_words(RatType)
-_NON_3GPP_RATS = ("wlan", "virtual", "wireline", "trusted")
+NON_3GPP_RATS = frozenset(
+    rat
+    for rat, word in _RAT_TYPES.items()
+    if word.startswith(("wlan", "virtual", "wireline", "trusted"))
+)
+_ACCESS_OF_RAT = {
+    word: "non_3gpp" if rat in NON_3GPP_RATS else "3gpp" for rat, word in _RAT_TYPES.items()
+}
 
 Access = Annotated[
     str,
@@ -169,7 +176,7 @@ class UeMatch(Match):
     def contradiction(self, definitions: Definitions) -> str | None:
         if self.known is False and (self.plan or self.category):
             return "a subscriber who is not known has no plan or category; remove one key"
-        accesses = {"non_3gpp" if rat.startswith(_NON_3GPP_RATS) else "3gpp" for rat in self.rat}
+        accesses = {_ACCESS_OF_RAT[rat] for rat in self.rat}
         if self.access and self.rat and accesses.isdisjoint(self.access):
             return f"{self.rat[0]} is not a RAT of {self.access[0]} access; remove one key"
         return None

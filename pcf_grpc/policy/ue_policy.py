@@ -3,9 +3,9 @@
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from pcf_grpc.policy.access_facts import (
     PresenceArea,
@@ -20,31 +20,23 @@ from pcf_grpc.policy.identifiers import plmn_text
 from pcf_grpc.policy.matching import On, fact
 from pcf_grpc.policy.model import Name, OneOrMany, defined_in
 from pcf_grpc.policy.rules import Layer, Rule, RuleSet
-from pcf_grpc.policy.settings import Refusable
+from pcf_grpc.policy.settings import Refusable, switches
 from pcf_grpc.policy.trace import Trace
 from pcf_grpc.policy.ursp_bookings import Booking, with_bookings
-from pcf_grpc.policy.ursp_rules import LAST_PRECEDENCE, OsId, UrspRuleEntry
+from pcf_grpc.policy.ursp_rules import LAST_PRECEDENCE, UrspRuleEntry
+from pcf_grpc.policy.ursp_traffic import OsId
 from pcf_grpc.policy.values import Flag, integer
 from pcf_grpc.ursp import MAX_CONTAINER_BYTES, Section, UrspRule, split_into_sections
 from pcf_grpc.ursp.commands import room_for_rules
 
 CommandSize = Annotated[int, integer(64, MAX_CONTAINER_BYTES)]
-
-
-def _as_switches(value: Any) -> Any:
-    if isinstance(value, dict) and value:
-        return value
-    names = value if isinstance(value, list) else [value]
-    if not names or not all(isinstance(name, str) for name in names):
-        raise ValueError("must be names from ursp_rules, or a mapping of them to true or false")
-    return dict.fromkeys(names, "true")
+UrspRuleName = Annotated[Name, defined_in("ursp_rules")]
 
 
 class UePolicySettings(Refusable):
-    ursp_rules: Annotated[
-        dict[Annotated[Name, defined_in("ursp_rules")], Flag],
-        BeforeValidator(_as_switches, json_schema_input_type=str | list[str] | dict[str, Flag]),
-    ] = Field(default_factory=dict)
+    ursp_rules: Annotated[dict[UrspRuleName, Flag], switches("ursp_rules")] = Field(
+        default_factory=dict
+    )
     """The URSP rules to turn on, or a mapping that turns each on or off."""
 
 

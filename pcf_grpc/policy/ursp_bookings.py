@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from pcf_grpc.policy.ursp_rules import MAX_ROUTES
 from pcf_grpc.ursp import LocationCriteria, RouteSelectionDescriptor, TimeWindow, UrspRule
 
 # For each `booked_by` route. Later ones follow as these end.
 MAX_BOOKINGS = 8
-_MAX_ROUTES = 255
 
 
 class Booking(NamedTuple):
@@ -29,7 +29,7 @@ def with_bookings(
     own = list(zip(rule.routes, providers, strict=True))
     templates = [route for route, provider in own if provider]
     room -= len(rule.encode()) - sum(len(route.encode()) for route in templates)
-    places = _MAX_ROUTES - len(own) + len(templates)
+    places = MAX_ROUTES - len(own) + len(templates)
     routes: list[RouteSelectionDescriptor] = []
     for route, provider in own:
         if not provider:

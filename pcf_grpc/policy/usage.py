@@ -8,6 +8,9 @@ from pcf_grpc.policy.usage_limits import quota_of
 from pcf_grpc.policy.values import MAX_VOLUME, show_volume
 
 _UNUSED = UsageCounter()
+# Counters stop short of 2^63, with room for a top-up above the most that can have been used.
+_MAX_USED = 4 * MAX_VOLUME
+_MAX_EXTRA = 8 * MAX_VOLUME
 
 
 class Balance(NamedTuple):
@@ -49,8 +52,8 @@ def add_usage(
     profile: SubscriberProfile, allowance: Allowance, now: float, volume: int = 0, time: int = 0
 ) -> None:
     counter = _counter(profile, allowance, now)
-    counter.used_volume = min(counter.used_volume + volume, 4 * MAX_VOLUME)
-    counter.used_time = min(counter.used_time + time, 4 * MAX_VOLUME)
+    counter.used_volume = min(counter.used_volume + volume, _MAX_USED)
+    counter.used_time = min(counter.used_time + time, _MAX_USED)
 
 
 def top_up(
@@ -69,10 +72,10 @@ def top_up(
     counter = _counter(profile, allowance, now)
     if volume:
         extra = max(counter.extra_volume, counter.used_volume - (quota.volume or 0))
-        counter.extra_volume = min(extra + volume, 8 * MAX_VOLUME)
+        counter.extra_volume = min(extra + volume, _MAX_EXTRA)
     if time:
         extra = max(counter.extra_time, counter.used_time - (quota.time or 0))
-        counter.extra_time = min(extra + time, 8 * MAX_VOLUME)
+        counter.extra_time = min(extra + time, _MAX_EXTRA)
 
 
 def reset_usage(profile: SubscriberProfile, name: str) -> None:

@@ -8,7 +8,8 @@ from pydantic import Field, model_validator
 from pcf.v1.common_pb2 import PduSessionType
 from pcf_grpc.policy import Policy
 from pcf_grpc.policy.areas import Cell, Tac
-from pcf_grpc.policy.errors import quote, suggest
+from pcf_grpc.policy.arp import ArpPriority
+from pcf_grpc.policy.errors import not_defined
 from pcf_grpc.policy.identifiers import Plmn, Slice, parse_supi
 from pcf_grpc.policy.load_levels import Load
 from pcf_grpc.policy.media import MediaTypeWord, ResPrio
@@ -24,11 +25,11 @@ from pcf_grpc.policy.model import (
     short_or_long,
 )
 from pcf_grpc.policy.policy import read_file
-from pcf_grpc.policy.qos import ArpPriority, FiveQi
+from pcf_grpc.policy.qos import FiveQi
 from pcf_grpc.policy.source import Source
 from pcf_grpc.policy.terms import Rates
 from pcf_grpc.policy.ue import Access, Rat
-from pcf_grpc.policy.ursp_rules import OsId
+from pcf_grpc.policy.ursp_traffic import OsId
 from pcf_grpc.policy.values import (
     Flag,
     Instant,
@@ -199,10 +200,8 @@ def parse_cases(text: str, name: str, policy: Policy) -> list[Case]:
         ):
             defined = getattr(document, section)
             for unknown in (each for each in names if each not in defined):
-                message = f"{quote(unknown)} is not in {section}; {suggest(unknown, defined)}"
+                message = not_defined(unknown, section, defined)
                 source.complain(("tests", number, "given", key), message)
-        cases.append(
-            Case(entry.name, source.find(("tests", number)).place.line, given, entry.expect)
-        )
+        cases.append(Case(entry.name, source.line_of(("tests", number)), given, entry.expect))
     source.raise_mistakes()
     return cases

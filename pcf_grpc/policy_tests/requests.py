@@ -6,6 +6,7 @@ from pcf.v1 import sm_policy_decision_pb2 as n7
 from pcf.v1.app_session_pb2 import AppSessionContextReqData
 from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData, SmPolicyUpdateContextData
 from pcf_grpc.policy import Policy
+from pcf_grpc.policy.identifiers import plmn_id_of, snssai_of
 from pcf_grpc.policy.usage import add_usage
 from pcf_grpc.policy_tests.cases import Given, GivenMedia
 
@@ -27,7 +28,6 @@ def stored_subscriber(given: Given, policy: Policy) -> Subscriber:
 
 
 def sm_context(given: Given) -> SmPolicyContextData:
-    sst, _, sd = given.slice.partition("-")
     context = SmPolicyContextData(
         supi=given.supi,
         gpsi=given.gpsi,
@@ -37,7 +37,7 @@ def sm_context(given: Given) -> SmPolicyContextData:
             f"PDU_SESSION_TYPE_{given.session_type.upper()}"
         ),
         dnn=given.dnn,
-        slice_info=common_pb2.Snssai(sst=int(sst), sd=sd),
+        slice_info=snssai_of(given.slice),
         notification_uri="grpc://policy-test",
         access_type=common_pb2.AccessType.Value(f"ACCESS_TYPE_{given.access.upper()}_ACCESS"),
         rat_type=common_pb2.RatType.Value(f"RAT_TYPE_{given.rat.upper()}"),
@@ -48,9 +48,8 @@ def sm_context(given: Given) -> SmPolicyContextData:
     context.subs_sess_ambr.uplink, context.subs_sess_ambr.downlink = given.subscribed_ambr
     context.subs_def_qos.five_qi = given.subscribed_5qi
     context.subs_def_qos.arp.priority_level = 8
-    mcc, _, mnc = given.plmn.partition("-")
-    context.serving_network.mcc, context.serving_network.mnc = mcc, mnc
-    location, plmn = context.user_location_info, common_pb2.PlmnId(mcc=mcc, mnc=mnc)
+    location, plmn = context.user_location_info, plmn_id_of(given.plmn)
+    context.serving_network.mcc, context.serving_network.mnc = plmn.mcc, plmn.mnc
     location.nr_location.tai.tac = given.tac
     location.nr_location.tai.plmn_id.CopyFrom(plmn)
     # A match does not ask which kind of cell it is.

@@ -19,6 +19,12 @@ class PlmnId:
         if not re.fullmatch(r"[0-9]{2,3}", self.mnc):
             raise InvalidUePolicy("mnc", f"{self.mnc!r} is not two or three digits")
 
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """From MCC-MNC."""
+        mcc, _, mnc = text.partition("-")
+        return cls(mcc, mnc)
+
     def encode(self) -> bytes:
         """BCD with the low nibble first; F stands for an absent third digit of the MNC."""
         mcc, mnc = self.mcc, self.mnc.ljust(3, "f")

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from enum import Enum, IntEnum, auto
+from typing import Self
 
 from pcf_grpc.ursp._octets import dnn, lv, lv_e, unsigned
 from pcf_grpc.ursp.errors import InvalidUePolicy
@@ -66,6 +67,11 @@ class TimeWindow:
         self.encode()
         if self.stop <= self.start:
             raise InvalidUePolicy("stop", "must be after start")
+
+    @classmethod
+    def between(cls, start: float, stop: float) -> Self:
+        """From seconds since the Unix epoch."""
+        return cls(datetime.fromtimestamp(start, UTC), datetime.fromtimestamp(stop, UTC))
 
     def encode(self) -> bytes:
         return _timestamp("start", self.start) + _timestamp("stop", self.stop)

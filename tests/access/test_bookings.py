@@ -10,7 +10,7 @@ from pcf_common.settings.model import Timers
 from pcf_grpc import ursp
 from pcf_grpc.bdt.bookings import bookings_in, checksum
 from pcf_grpc.bdt.kind import LEDGER
-from pcf_grpc.bdt.planning import time_window
+from pcf_grpc.bdt.ledger import time_window
 from pcf_grpc.policy import PolicyError, parse_policy, starter_policy
 from pcf_grpc.policy.ursp_bookings import Booking, with_bookings
 from pcf_grpc.records.transaction import Transaction

@@ -84,6 +84,7 @@ def test_annex_a_as_an_operator_writes_it_gives_the_octets_that_tshark_reads():
     [
         ("remote: 10.0.0.0/8, protocol: udp", "10 0a000000 ff000000 30 11"),
         ("remote: '2001:db8::/32'", "21 20010db8" + "00" * 12 + "20"),
+        ("protocol: gre", "30 2f"),
         ("port: 53", "50 0035"),
         ("port: 5060-5070", "51 13c4 13ce"),
         ("spi: 0x0100, tos: 0xb8/0xfc, flow_label: 5", "60 00000100 70 b8fc 80 000005"),

@@ -14,8 +14,8 @@ from pcf_common.problems import Problem
 from pcf_common.settings.model import Timers
 from pcf_grpc.bdt.capacity import Demand, Span, Timeline
 from pcf_grpc.bdt.kind import LEDGER
+from pcf_grpc.bdt.ledger import OFFER_HOLD_SECONDS, span_of, time_window
 from pcf_grpc.bdt.negotiation import MAX_TRANSFERS, create_transfer, update_transfer
-from pcf_grpc.bdt.planning import OFFER_HOLD_SECONDS, span_of, time_window
 from pcf_grpc.policy import PolicyError, parse_policy, starter_policy
 from pcf_grpc.policy.terms import Rates
 from pcf_grpc.records.transaction import Transaction

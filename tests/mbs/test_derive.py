@@ -20,7 +20,7 @@ from pcf_grpc.mbs.derive import derive
 from pcf_grpc.mbs.kind import MBS_SESSION
 from pcf_grpc.mbs.session import MAX_RESOURCES, Session
 from pcf_grpc.policy import Trace, parse_policy, starter_policy
-from pcf_grpc.policy.mbs import MbsFacts
+from pcf_grpc.policy.mbs_facts import MbsFacts
 from pcf_grpc.records.transaction import Transaction
 from sbi_adapter.codec import decode
 from tests.mbs.peers import arp, body, component, explicit, media, service

@@ -1,0 +1,49 @@
+"""Allocation and retention priority."""
+
+from typing import Annotated
+
+from pcf_grpc.policy.model import Model, Scalar, short_or_long
+from pcf_grpc.policy.terms import ArpTerms
+from pcf_grpc.policy.values import Flag, integer
+
+_ARP_PRIORITY = integer(1, 15)
+ArpPriority = Annotated[int, _ARP_PRIORITY]
+
+
+class Arp(Model):
+    """Allocation and retention priority."""
+
+    priority: ArpPriority | None = None
+    """From 1, the highest, to 15."""
+    may_preempt: Flag | None = None
+    preemptable: Flag | None = None
+
+    def terms(self) -> ArpTerms:
+        return ArpTerms(self.priority, self.may_preempt, self.preemptable)
+
+
+def priority_or(arp: type[Arp]) -> object:
+    """Marks an ARP for which its priority alone may be written."""
+    short = Scalar(
+        lambda text: arp.model_construct(priority=_ARP_PRIORITY.parse(text)),
+        _ARP_PRIORITY.json_schema,
+    )
+    return short_or_long(Annotated[arp, short], arp)
+
+
+def fill_arp(arp: ArpTerms, rest: ArpTerms) -> ArpTerms:
+    """`arp`, with what it leaves open taken from `rest`."""
+    return ArpTerms(
+        arp.priority_level or rest.priority_level,
+        rest.may_preempt if arp.may_preempt is None else arp.may_preempt,
+        rest.preemptable if arp.preemptable is None else arp.preemptable,
+    )
+
+
+def show_arp(arp: ArpTerms) -> str:
+    parts = [f"ARP {arp.priority_level}"] if arp.priority_level else []
+    if arp.may_preempt is not None:
+        parts.append("may pre-empt" if arp.may_preempt else "may not pre-empt")
+    if arp.preemptable is not None:
+        parts.append("pre-emptable" if arp.preemptable else "not pre-emptable")
+    return ", ".join(parts)
