@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from pcf.store.v1.profile_pb2 import SubscriberProfile, Subscription
@@ -13,7 +13,8 @@ from pcf_grpc.policy import Policy
 from pcf_grpc.policy.allowances import Allowance
 from pcf_grpc.policy.errors import not_defined
 from pcf_grpc.policy.identifiers import parse_supi
-from pcf_grpc.policy.subscriber_list import check_subscription
+from pcf_grpc.policy.source import normalize
+from pcf_grpc.policy.subscriber_list import check_subscription, distinct_names, subscription_of
 from pcf_grpc.policy.usage import balance, reset_usage, top_up
 from pcf_grpc.policy.usage_limits import quota_of
 from pcf_grpc.records.engine import Records
@@ -50,11 +51,7 @@ class Subscribers:
         checked = []
         for index, entry in enumerate(request.subscribers):
             terms = entry.terms
-            subscription = Subscription(
-                plan=terms.plan.strip().lower(),
-                groups=_names(terms.groups),
-                categories=_names(terms.categories),
-            )
+            subscription = subscription_of(terms.plan, terms.groups, terms.categories)
             with _blaming("subscribers", index, "terms"):
                 check_subscription(subscription, self._records.policy)
             checked.append((_supi(entry.supi, "subscribers", index, "supi"), subscription))
@@ -97,9 +94,9 @@ def _update(tx: Tx, request: api.UpdateSubscriberRequest) -> None:
     profile = tx.record.profile
     _update_terms(profile, request, tx.policy)
     for counter, status in request.policy_counters.items():
-        name = counter.strip().lower()
+        name = normalize(counter)
         if status.strip():
-            profile.policy_counters[name] = status.strip().lower()
+            profile.policy_counters[name] = normalize(status)
         else:
             profile.policy_counters.pop(name, None)
         with _blaming("policyCounters", counter):
@@ -124,12 +121,12 @@ def _update_terms(
 ) -> None:
     subscription = profile.subscription
     if request.HasField("plan"):
-        subscription.plan = request.plan.strip().lower()
+        subscription.plan = normalize(request.plan)
         subscription.SetInParent()
     if request.HasField("groups"):
-        subscription.groups[:] = _names(request.groups.names)
+        subscription.groups[:] = distinct_names(request.groups.names)
     if request.HasField("categories"):
-        subscription.categories[:] = _names(request.categories.names)
+        subscription.categories[:] = distinct_names(request.categories.names)
     # A plan that the policy has dropped since must not stand in the way of other changes.
     with _blaming():
         check_subscription(subscription, policy if request.HasField("plan") else None)
@@ -154,13 +151,9 @@ def _status(tx: Tx, supi: str) -> api.SubscriberStatus:
 
 
 def _allowance(policy: Policy, name: str) -> Allowance:
-    if name.lower() not in policy.allowances:
+    if (allowance := policy.allowances.get(normalize(name))) is None:
         raise ValueError(not_defined(name, "allowances", policy.allowances))
-    return policy.allowances[name.lower()]
-
-
-def _names(names: Iterable[str]) -> list[str]:
-    return list(dict.fromkeys(name.strip().lower() for name in names if name.strip()))
+    return allowance
 
 
 def _supi(text: str, *place: str | int) -> str:

@@ -17,11 +17,11 @@ _TYPES = {
     list[str]: cel.Type.List(cel.Type.STRING),
     dict[str, str]: cel.Type.Map(cel.Type.STRING, cel.Type.STRING),
 }
-_STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
-_PATTERN = re.compile(rf"\.matches\(\s*(r?(?:{_STRING}))\s*\)")
+STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_PATTERN = re.compile(rf"\.matches\(\s*(r?(?:{STRING}))\s*\)")
 # Each further loop would multiply the time that a decision can take.
 _MAX_LOOPS = 3
-_LOOP = re.compile(r"\.\s*(?:all|exists|exists_one|map|filter)\s*\(")
+LOOP = r"\.\s*(?:all|exists|exists_one|map|filter)\s*\("
 _NOT_CEL = (
     (r"(?<![=!<>])=(?!=)", "compare with ==, not ="),
     (r"\b(and|or|not)\b", "write && for and, || for or, and !(…) for not"),
@@ -48,7 +48,7 @@ class Condition:
         if self._expression.return_type() != cel.Type.BOOL:
             gives = self._expression.return_type().name().lower()
             raise ValueError(f"gives a {gives}, not true or false; compare it with something")
-        if len(_LOOP.findall(text)) > _MAX_LOOPS:
+        if len(re.findall(LOOP, text)) > _MAX_LOOPS:
             raise ValueError(f"has more than {_MAX_LOOPS} loops; split it between rules")
         self.facts = tuple(name for name in facts_of(view) if self._uses(name, view))
         self._check_patterns(view)
@@ -92,7 +92,7 @@ class Condition:
 
 def _check_case(text: str) -> None:
     """`rat == 'NR'` would be false for ever, and nothing would say so."""
-    for literal in re.findall(_STRING, _PATTERN.sub("", text)):
+    for literal in re.findall(STRING, _PATTERN.sub("", text)):
         if literal != literal.lower():
             word = literal[1:-1]
             raise ValueError(
@@ -110,7 +110,7 @@ def _explain(error: str, text: str, view: type) -> str:
     if match := re.search(r"no matching overload for '([^']*)' applied to '([^']*)'", error):
         operator = match[1].strip("_@")
         return f"{operator} cannot be applied to {match[2]}; check the types, and quote text"
-    code = re.sub(_STRING, "''", text)
+    code = re.sub(STRING, "''", text)
     for pattern, advice in _NOT_CEL:
         if "Syntax error" in error and re.search(pattern, code, re.IGNORECASE):
             return f"is not valid CEL; {advice}"

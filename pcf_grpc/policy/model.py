@@ -22,7 +22,7 @@ from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import CoreSchema, ErrorDetails, core_schema
 
 from pcf_grpc.policy.errors import closest, not_defined, quote, suggest
-from pcf_grpc.policy.source import Source, YamlMapping, fold
+from pcf_grpc.policy.source import Source, YamlMapping, fold, normalize
 
 MAX_TEXT_LENGTH = 2000
 
@@ -171,7 +171,7 @@ def _check_name(text: str) -> str:
 # Goes to a peer or a person as it is written.
 Text = Annotated[str, Scalar(_check_name)]
 # Compared without regard to case.
-Name = Annotated[str, Scalar(lambda text: _check_name(text).lower())]
+Name = Annotated[str, Scalar(lambda text: normalize(_check_name(text)))]
 OneOrMany = Annotated[tuple[T, ...], BeforeValidator(_as_list), _OrOneItem()]
 # These two may be left empty, as they are when all their lines are commented out.
 ListOf = Annotated[tuple[T, ...], BeforeValidator(lambda value: value or ())]
@@ -190,6 +190,6 @@ def defined_in(section: str) -> AfterValidator:
         if fold(name) not in places:
             names = (written for written, _ in places.values())
             raise ValueError(not_defined(name, section, names))
-        return places[fold(name)][0].lower()
+        return normalize(places[fold(name)][0])
 
     return AfterValidator(check)

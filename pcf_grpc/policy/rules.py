@@ -20,7 +20,7 @@ from pcf_grpc.policy.matching import Match, View, numbers
 from pcf_grpc.policy.model import Model, Scalar, Text
 from pcf_grpc.policy.selection import Criteria, Selector, Watched
 from pcf_grpc.policy.settings import Refusable, Settings
-from pcf_grpc.policy.source import KeyPath, show
+from pcf_grpc.policy.source import KeyPath, composed, show
 from pcf_grpc.policy.terms import Denial
 from pcf_grpc.policy.trace import Trace, TracedRule
 
@@ -40,7 +40,7 @@ class Rule(Model, Generic[M, S]):
     """The rule applies if all of these hold. Default: always."""
     unless: M | None = None
     """The rule does not apply if all of these hold."""
-    when: Annotated[str, Scalar(str, {"type": ["string", "boolean"]})] = ""
+    when: Annotated[str, Scalar(composed, {"type": ["string", "boolean"]})] = ""
     """A further condition, in CEL."""
     then: S
     """What the rule sets."""

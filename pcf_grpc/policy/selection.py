@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from pcf_grpc.policy.condition_names import check_names
 from pcf_grpc.policy.conditions import Condition
 from pcf_grpc.policy.definitions import Definitions
 from pcf_grpc.policy.matching import Match, MatchIndex, View, facts_of, numbers
@@ -36,6 +37,7 @@ class Selector:
             try:
                 if rule.when:
                     self._conditions[number] = Condition(rule.when, view)
+                    check_names(rule.when, type(rule.match), definitions)
             except ValueError as error:
                 definitions.source.complain((key, number, "when"), f"when: {error}")
         self._conditional = sum(1 << number for number in self._conditions)

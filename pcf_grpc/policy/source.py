@@ -4,6 +4,7 @@ No scalar is given a type here: YAML would read `mcc: 001` as 1 and `22:00` as 1
 converts its own text.
 """
 
+import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, NoReturn
 
@@ -43,9 +44,19 @@ class YamlList(list[Any]):
         self.places: list[Place] = []
 
 
+def composed(text: str) -> str:
+    """An accent can be stored with its letter or after it, and looks the same."""
+    return unicodedata.normalize("NFC", text)
+
+
+def normalize(name: str) -> str:
+    """The form in which names are compared."""
+    return composed(name.strip().lower())
+
+
 def fold(key: str) -> str:
     """The form in which keys and keywords are compared."""
-    return key.strip().lower().replace("-", "_").replace(" ", "_")
+    return normalize(key).replace("-", "_").replace(" ", "_")
 
 
 class Found(NamedTuple):
@@ -210,5 +221,7 @@ def _syntax_message(error: yaml.MarkedYAMLError, text: str, place: Place) -> str
     line = "".join(text.split("\n")[place.line - 1 : place.line])
     if "\t" in line[: place.column]:
         return "a tab is not allowed here; indent with spaces"
+    if line.startswith("```"):
+        return "a Markdown code fence is not part of the file; remove the lines with ```"
     begun = f" in what begins on line {error.context_mark.line + 1}" if error.context_mark else ""
     return f"not valid YAML: {error.problem}{begun}; check the indentation, brackets and quotes"

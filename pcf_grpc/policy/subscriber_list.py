@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -19,6 +19,7 @@ from pcf_grpc.policy.errors import (
 )
 from pcf_grpc.policy.identifiers import parse_supi
 from pcf_grpc.policy.policy import Policy, read_file
+from pcf_grpc.policy.source import normalize
 
 MAX_LIST_BYTES = 64 * 1024 * 1024
 MAX_NAMES = 32
@@ -34,6 +35,8 @@ _COLUMNS = {
     "categories": "categories",
 }
 _DELIMITERS = ",;\t|"
+# Of the names in one cell.
+_SEPARATOR = re.compile("[,;|]")
 _MAX_TITLE_LINES = 20
 
 
@@ -54,6 +57,17 @@ def parse_subscribers(text: str, name: str, policy: Policy | None = None) -> Sub
     return _Reader(text, name, policy).read()
 
 
+def subscription_of(plan: str, groups: Iterable[str], categories: Iterable[str]) -> Subscription:
+    """In the form in which it is stored."""
+    return Subscription(
+        plan=normalize(plan), groups=distinct_names(groups), categories=distinct_names(categories)
+    )
+
+
+def distinct_names(names: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(filter(None, map(normalize, names))))
+
+
 def check_subscription(subscription: Subscription, policy: Policy | None) -> None:
     """Raises ValueError unless it is fit to be stored."""
     plan = subscription.plan
@@ -70,10 +84,6 @@ def _clean(cell: str) -> str:
     """Without the marks that keep a spreadsheet from reading a cell as a number."""
     cell = " ".join(cell.replace("\u200b", "").replace("\ufeff", "").split())
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
-
-
-def _names(cell: str) -> list[str]:
-    return list(dict.fromkeys(filter(None, map(str.strip, re.split("[,;|]", cell.lower())))))
 
 
 class _Reader:
@@ -147,19 +157,24 @@ class _Reader:
                 if any(cells[width:]):
                     message = "the row has more cells than the header; put a list in quotes"
                     self._mistakes.append(Mistake(line, width + 1, message))
-                elif any(cells) and cells[:width] != self._headings and cells[0][:1] != "#":
+                elif any(cells) and cells[:width] != self._headings and not self._is_comment(cells):
                     yield line, cells
                 line = self._header_line + reader.line_num + 1
         except csv.Error as error:
             self._mistakes.append(Mistake(line, 1, f"not valid CSV: {error}; check the quotes"))
 
+    def _is_comment(self, cells: list[str]) -> bool:
+        """In a first column that is ignored, # may just as well begin a customer's number."""
+        is_first_read = 0 in self._columns.values()
+        return cells[0].startswith("#") and (is_first_read or not cells[self._columns["supi"]])
+
     def _subscription(self, cells: list[str]) -> Subscription:
         key = plan, groups, categories = tuple(
-            cells[self._columns[column]].lower() if column in self._columns else ""
+            cells[self._columns[column]] if column in self._columns else ""
             for column in ("plan", "groups", "categories")
         )
         if key not in self._subscriptions:
-            made = Subscription(plan=plan, groups=_names(groups), categories=_names(categories))
+            made = subscription_of(plan, _SEPARATOR.split(groups), _SEPARATOR.split(categories))
             check_subscription(made, self._policy)
             self._subscriptions[key] = made
         return self._subscriptions[key]

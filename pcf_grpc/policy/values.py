@@ -61,11 +61,19 @@ def _quantity(text: str, units: Mapping[str, int], most: int, example: str) -> i
 
 def parse_rate(text: str) -> int:
     """Bits per second."""
+    if re.search("B(?i:ps)$", text):
+        raise ValueError(
+            f"the capital B in {quote(text)} stands for bytes; give it in bits, like 100 Mbps"
+        )
     return _quantity(text, _RATE_UNITS, MAX_BIT_RATE, "64 Kbps or 100 Mbps")
 
 
 def parse_volume(text: str) -> int:
     """Octets."""
+    if re.search("[KMGT]i?b$", text):
+        raise ValueError(
+            f"the small b in {quote(text)} stands for bits; give it in bytes, like 10 GB"
+        )
     return _quantity(text, _VOLUME_UNITS, MAX_VOLUME, "500 MB or 10 GB")
 
 

@@ -1,6 +1,5 @@
 """Files as people save them, and files that are wrong."""
 
-import codecs
 from contextlib import suppress
 
 import pytest
@@ -9,35 +8,22 @@ from hypothesis import strategies as st
 
 from pcf_grpc.policy import PolicyError, load_policy, parse_policy
 from pcf_grpc.policy.source import MAX_FILE_BYTES
-from pcf_grpc.policy.subscriber_list import load_subscribers, parse_subscribers
 from tests.policy.deciding import MBPS, policy_of, refusal_of, session
+from tests.policy.saving import SAVED_AS
 from tests.support import ROOT
-
-SAVED_AS = pytest.mark.parametrize(
-    "save",
-    [
-        lambda text: text.encode("utf-8-sig"),
-        lambda text: text.replace("\n", "\r\n").encode("utf-16"),
-        lambda text: codecs.BOM_UTF16_BE + text.encode("utf-16-be"),
-        lambda text: text.encode("utf-16-le"),
-        lambda text: text.replace("\n", "\r").encode(),
-        lambda text: text.replace(" ", "\xa0").encode(),
-        lambda text: text.upper().encode(),
-    ],
-)
 
 
 @SAVED_AS
 def test_a_policy_is_the_same_however_it_was_saved(tmp_path, save):
     text = (
-        "version: 1\n# café\nsession_rules:\n  - match: {dnn: internet}\n    then: {ambr: 7 Mbps}\n"
+        "version: 1\n# café\nsession_rules:\n- match: {dnn: internet}\n  then: {ambr: 7 Mbit/s}\n"
     )
     (tmp_path / "p.yaml").write_bytes(save(text))
     assert load_policy(tmp_path / "p.yaml").session(session()).session_ambr.uplink == 7 * MBPS
 
 
 @pytest.mark.parametrize(
-    "rate", ["100Mbps", "100 mbit/s", "100 MBPS", "0.1 Gbps", "100000 kbps", "100000000 bit/s"]
+    "rate", ["100Mbps", "100 mbit/s", "100 MBit/s", "0.1 Gbps", "100000 kbps", "100000000 bit/s"]
 )
 def test_rates_are_read_however_they_are_spelt(rate):
     terms = policy_of(f"defaults: {{Max-AMBR: {rate}}}").session(session())
@@ -130,6 +116,12 @@ MISTAKES = [
     ("defaults: {ambr: 100}", "'100' is not a number with a unit"),
     ("defaults: {ambr: 100 MB/s}", "'100 MB/s' is not a number with a unit"),
     ("defaults:\n  ambr: 1,500 Mbps", "the comma in '1,500 Mbps' is ambiguous"),
+    (
+        "defaults:\n  ambr: 100 MBps",
+        "p.yaml:3:3: ambr: the capital B in '100 MBps' stands for bytes",
+    ),
+    ("defaults: {ambr: {uplink: 1 Mbps, downlink: 8MBPS}}", "downlink: the capital B in '8MBPS'"),
+    ("allowances: {a: {volume: 8 Gb, reset: never}}", "the small b in '8 Gb' stands for bits"),
     ("defaults: {ambr: 0 Mbps}", "SMFs read a rate of 0 as no limit"),
     ("defaults: {reason: why}", "add allow: false"),
     ("areas: {a: {tacs: 10}}", "'10' is not clearly a TAC"),
@@ -149,6 +141,7 @@ MISTAKES = [
     ),
     ("defaults:\n\tambr: 1 Mbps", "3:1: a tab is not allowed here; indent with spaces"),
     ("defaults: {ambr: 1 Mbps", "not valid YAML"),
+    ("```", "2:1: a Markdown code fence is not part of the file"),
     ("---\nversion: 1", "only one document"),
     ("plans: &p {a: *p}", "no anchor &p"),
     ("plans: \x07", "2:8: character U+0007 is not allowed"),
@@ -204,57 +197,3 @@ def test_a_damaged_policy_is_refused_or_works(words, position, junk, ending):
     with suppress(PolicyError):
         policy = parse_policy(" ".join([*words[:position], junk + ending, *words[position + 1 :]]))
         assert all(policy.session(session()).session_ambr)
-
-
-CLEAN = 'supi,plan,groups\nimsi-001010000000001,gold,"a, b"\n001010000000002,,\n'
-LISTED = {"imsi-001010000000001": ("gold", ["a", "b"]), "imsi-001010000000002": ("", [])}
-
-
-def listed(subscribers):
-    return {supi: (s.plan, list(s.groups)) for supi, s in subscribers.subscriptions.items()}
-
-
-@SAVED_AS
-def test_a_subscriber_list_is_the_same_however_it_was_saved(tmp_path, save):
-    (tmp_path / "s.csv").write_bytes(save(CLEAN))
-    assert listed(load_subscribers(tmp_path / "s.csv")) == LISTED
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "Subscribers, March\n\nIMSI;Plan;Group\n001010000000001;Gold;a,b\n;;\n001010000000002\n",
-        "sep=\t\ngroups\tsupi\tplan\na;b\t'001010000000001\t gold \n\t001010000000002\t\t\n",
-        ',supi,plan,groups\n,"=""001010000000001""",gold,a|b\n,001010000000002\n,001010000000002',
-    ],
-)
-def test_a_subscriber_list_is_read_as_spreadsheets_lay_it_out(text):
-    assert listed(parse_subscribers(text, "s.csv")) == LISTED
-
-
-def test_other_columns_are_reported():
-    assert parse_subscribers("imsi,Name,MSISDN\n", "s.csv").ignored_columns == ["Name", "MSISDN"]
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("supi\n\n1.01E+12", "s.csv:3:1: '1.01E+12' is an IMSI that a spreadsheet has rounded"),
-        ("plan;supi\ngold;1,01E+12", "s.csv:2:2: '1,01E+12' is an IMSI that a spreadsheet has"),
-        ("supi\n1010000000001", "may have lost its leading zeros"),
-        ("supi,plan\n,gold", "s.csv:2:1: the SUPI is missing"),
-        ("supi,plan\n001010000000001,glod", "2:2: 'glod' is not in plans; did you mean 'gold'?"),
-        (
-            "supi,plan\n001010000000001,gold\n001010000000001,",
-            "3:1: imsi-001010000000001 is listed",
-        ),
-        ("supi,groups\n001010000000001,a,b", "2:3: the row has more cells than the header"),
-        ("supi,plans\n", "1:2: unknown column 'plans'; did you mean 'plan'?"),
-        ('supi,groups\n001010000000001,"a\n001010000000002,b', "2:1: not valid CSV"),
-        ("001010000000001,gold", "no header with a supi or imsi column"),
-    ],
-)
-def test_a_mistake_in_a_subscriber_list_is_named_with_its_line(text, message):
-    with pytest.raises(PolicyError) as caught:
-        parse_subscribers(text, "s.csv", policy_of("plans: {gold: }"))
-    assert message in str(caught.value)
