@@ -1,4 +1,4 @@
-"""A child of `pcf serve`: `python -m pcf_cli.child core|adapter`.
+"""A child of `pcf serve` or a worker: `python -m pcf_cli.child core|adapter [WORKER SOCKET…]`.
 
 Its settings arrive on standard input, which unlike arguments and variables does not show in `ps`.
 It stops when that pipe closes, as it does however the supervisor ends.
@@ -11,10 +11,10 @@ import sys
 from pcf_cli.errors import exit_on_error
 
 
-def main(name: str) -> None:
+def main(name: str, *worker: str) -> None:
     # Ctrl-C reaches the whole process group, but the supervisor chooses who stops first.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    from pcf_cli.processes import ADAPTER, CORE
+    from pcf_cli.processes import ADAPTER, CORE, adapter_for
 
     process = CORE if name == CORE.name else ADAPTER
     process.load()
@@ -22,9 +22,15 @@ def main(name: str) -> None:
         settings = pickle.load(sys.stdin.buffer)
     except EOFError:
         return
+    if worker:
+        from pcf_cli.workers import worker_process
+
+        process = worker_process(*map(int, worker))
+    elif process is ADAPTER:
+        process = adapter_for(settings)
     with exit_on_error():
         process.run(settings, supervised=True)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(*sys.argv[1:])

@@ -46,6 +46,10 @@ Strict = Annotated[
     bool | None,
     Option("--strict/--no-strict", help="Refuse requests that break the OpenAPI."),
 ]
+Workers = Annotated[
+    str | None,
+    Option("--workers", metavar="COUNT", help="How many processes serve REST, from 1 to 16."),
+]
 LogLevel = Annotated[
     str | None,
     Option("--log-level", metavar="LEVEL", help="debug, info, warning or error."),

@@ -5,8 +5,9 @@ import gc
 import math
 import signal
 import sys
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Coroutine
 from dataclasses import dataclass
+from typing import Any
 
 import uvloop
 
@@ -31,10 +32,13 @@ class Process:
     """Imports it. Gives its `serve`, and the errors that are the operator's to mend."""
     stop_seconds: Callable[[Settings], int]
     """The longest that it takes to finish its work, after which a supervised one is killed."""
+    worker: int | None = None
+    """Its number, if it is one of an adapter's workers."""
+    run_loop: Callable[[Coroutine[Any, Any, None]], None] = uvloop.run
 
     def run(self, settings: Settings, *, supervised: bool = False) -> None:
         mask = settings.security.mask_identities
-        configure_logging(self.name, settings.log_level, settings.log_format, mask)
+        configure_logging(self.name, settings.log_level, settings.log_format, mask, self.worker)
         log_context.add_to_lines()
         check_free(settings, self.listens_on)
         serve, expected_errors = self.load()
@@ -42,9 +46,10 @@ class Process:
         # What has been imported stays for good, so no collection need look at it.
         gc.freeze()
         gc.set_threshold(_OBJECTS_PER_COLLECTION)
+        seconds = self.stop_seconds(settings)
         try:
             with tracing.exporting(settings.tracing, self.name):
-                uvloop.run(_until_stopped(serve, settings, self.stop_seconds(settings), supervised))
+                self.run_loop(_until_stopped(serve, settings, seconds, supervised))
         except expected_errors as error:
             raise CommandError(str(error)) from None
 
@@ -96,3 +101,11 @@ def _adapter_stop_seconds(settings: Settings) -> int:
 CORE = Process("core", ("grpc",), _load_core, lambda _: 14)
 ADAPTER = Process("adapter", ("sbi", "ops"), _load_adapter, _adapter_stop_seconds)
 EXPORTER = Process("exporter", ("ops",), _load_exporter, lambda _: 2)
+
+
+def adapter_for(settings: Settings) -> Process:
+    if settings.workers == 1:
+        return ADAPTER
+    from pcf_cli.workers import PARENT
+
+    return PARENT

@@ -20,13 +20,17 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
 def configure_logging(
-    process: str, level: str = "info", log_format: str = "auto", mask_identities: bool = False
+    process: str,
+    level: str = "info",
+    log_format: str = "auto",
+    mask_identities: bool = False,
+    worker: int | None = None,
 ) -> None:
     """Sends every logger's lines, and warnings, to standard error. `process` is on each line."""
     as_text = log_format == "text" or (log_format == "auto" and sys.stderr.isatty())
     handler = logging.StreamHandler(sys.stderr)
     formatter = _TextFormatter if as_text else _JsonFormatter
-    handler.setFormatter(formatter(process, Masker() if mask_identities else None))
+    handler.setFormatter(formatter(process, worker, Masker() if mask_identities else None))
     logging.basicConfig(level=level.upper(), handlers=[handler], force=True)
     logging.captureWarnings(True)
     # No line shows these, and finding them is much of a line's cost (Logging HOWTO, Optimization).
@@ -35,9 +39,10 @@ def configure_logging(
 
 
 class _Formatter(logging.Formatter):
-    def __init__(self, process: str, masker: Masker | None) -> None:
+    def __init__(self, process: str, worker: int | None, masker: Masker | None) -> None:
         super().__init__()
         self._process = process
+        self._worker = worker
         self._masker = masker
 
     def _parts(self, record: logging.LogRecord) -> tuple[str, dict[str, object], str]:
@@ -47,6 +52,8 @@ class _Formatter(logging.Formatter):
             for name, value in vars(record).items()
             if name not in _RECORD_ATTRIBUTES
         }
+        if self._worker is not None:
+            extras["worker"] = self._worker
         message = without_secrets(record.getMessage())
         exception = (
             without_secrets(self.formatException(record.exc_info)) if record.exc_info else ""

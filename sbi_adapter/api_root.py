@@ -21,14 +21,14 @@ class ApiRoot:
 
     def __init__(self, settings: Settings) -> None:
         host, port = settings.sbi
-        self._varies = not settings.api_root and host in _WILDCARDS
-        address = Address(socket.gethostname(), port) if self._varies else settings.sbi
+        self.varies = not settings.api_root and host in _WILDCARDS
+        address = Address(socket.gethostname(), port) if self.varies else settings.sbi
         scheme = "http" if settings.security.sbi.tls == "none" else "https"
         self._default = (settings.api_root or f"{scheme}://{address}").rstrip("/")
         self._by_peer: dict[str, str] = {}
 
     def for_request(self, request: HTTPConnection) -> str:
-        if not self._varies:
+        if not self.varies:
             return self._default
         authority = request.headers.get("host", "")
         if not _AUTHORITY.fullmatch(authority):

@@ -2,12 +2,14 @@
 
 import asyncio
 import logging
-from collections.abc import Mapping
-from contextlib import aclosing
+import socket
+from collections.abc import AsyncIterator, Iterable, Mapping
+from contextlib import aclosing, asynccontextmanager
 from dataclasses import asdict, dataclass
 
 from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
+from prometheus_client.metrics_core import Metric
 from starlette.applications import Starlette
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
@@ -22,6 +24,7 @@ from sbi_adapter.outbound.health import Health
 from sbi_adapter.responses import json_response
 from sbi_adapter.telemetry.core import core_metrics
 from sbi_adapter.transport.listener import listen, serve_http
+from sbi_adapter.waiting import in_background
 
 log = logging.getLogger(__name__)
 
@@ -29,49 +32,59 @@ log = logging.getLogger(__name__)
 DRAIN_SECONDS = 1
 
 
-@dataclass(frozen=True)
+@dataclass
 class Ops:
     core: Core
     link: Link
     registry: CollectorRegistry
-    neighbours: Mapping[str, Health]
+    health: Mapping[str, Health]
     stop: asyncio.Event
 
-    def app(self) -> Starlette:
+    @asynccontextmanager
+    async def serving(self, port: socket.socket) -> AsyncIterator[None]:
         handlers = (self.healthz, self.readyz, self.metrics, self.status)
-        return Starlette(routes=[Route(f"/{each.__name__}", each) for each in handlers])
+        app = Starlette(routes=[Route(f"/{each.__name__}", each) for each in handlers])
+        done = asyncio.Event()
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(serve_http(app, port, done, DRAIN_SECONDS))
+            yield
+            done.set()
 
     async def healthz(self, request: Request) -> Response:
         return PlainTextResponse("ok\n")
 
     async def readyz(self, request: Request) -> Response:
-        reason = await self._why_unready()
+        reason = await self.why_unready()
         return PlainTextResponse(f"{reason}\n", 503) if reason else PlainTextResponse("ready\n")
 
     async def metrics(self, request: Request) -> Response:
         encode, media_type = choose_encoder(request.headers.get("accept", ""))
-        metrics = Collected(*await core_metrics(self.link.channel), *self.registry.collect())
-        return Response(encode(metrics), media_type=media_type)
+        cores, own = await asyncio.gather(core_metrics(self.link.channel), self._own_metrics())
+        return Response(encode(Collected(*cores, *own)), media_type=media_type)
 
     async def status(self, request: Request) -> Response:
         """For `pcf status`."""
-        asked = [asdict(health) for health in self.neighbours.values() if health.up is not None]
-        return json_response({"why_unready": await self._why_unready(), "neighbours": asked})
+        asked = [asdict(health) for health in await self._neighbours() if health.up is not None]
+        return json_response({"why_unready": await self.why_unready(), "neighbours": asked})
 
-    async def _why_unready(self) -> str | None:
+    async def why_unready(self) -> str | None:
         return "the adapter is stopping" if self.stop.is_set() else await self.core.why_unready()
+
+    async def _own_metrics(self) -> Iterable[Metric]:
+        return list(self.registry.collect())
+
+    async def _neighbours(self) -> Iterable[Health]:
+        return self.health.values()
 
 
 async def serve_alone(settings: Settings, stop: asyncio.Event) -> None:
     """`pcf exporter`: this port and no other, for a core that has no adapter."""
-    with listen(settings.ops, "probes and metrics") as listener:
+    with listen(settings.ops, "probes and metrics") as port:
         log.info("serving probes and metrics on %s", settings.ops)
         credentials = Credentials(settings.tls)
-        async with aclosing(Link(settings, credentials)) as link, asyncio.TaskGroup() as tasks:
-            # It makes no calls, and so needs no time for them.
-            core = Core(link, 0)
-            background = [tasks.create_task(part.run()) for part in (core, credentials)]
-            ops = Ops(core, link, CollectorRegistry(), {}, stop)
-            await serve_http(ops.app(), listener, stop, DRAIN_SECONDS)
-            for task in background:
-                task.cancel()
+        link = Link(settings, credentials)
+        # It makes no calls, and so needs no time for them.
+        core = Core(link, 0)
+        ops = Ops(core, link, CollectorRegistry(), {}, stop)
+        async with aclosing(link), in_background(core.run(), credentials.run()), ops.serving(port):
+            await stop.wait()

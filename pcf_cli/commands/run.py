@@ -17,6 +17,7 @@ def serve(
     database: options.Database = None,
     policy: options.Policy = None,
     strict: options.Strict = None,
+    workers: options.Workers = None,
     log_level: options.LogLevel = None,
 ) -> None:
     """Run the core and the adapter, and restart either if it dies."""
@@ -31,6 +32,7 @@ def serve(
         database=database,
         policy=policy,
         strict=strict,
+        workers=workers,
         log_level=log_level,
     )
     supervise(settings)
@@ -61,12 +63,20 @@ def adapter(
     ops: options.Ops = None,
     api_root: options.ApiRoot = None,
     strict: options.Strict = None,
+    workers: options.Workers = None,
     log_level: options.LogLevel = None,
 ) -> None:
     """Run the REST adapter alone, in front of the core at --grpc."""
-    from pcf_cli.processes import ADAPTER
+    from pcf_cli.processes import adapter_for
 
     settings = options.settings_from(
-        config, sbi=sbi, grpc=grpc, ops=ops, api_root=api_root, strict=strict, log_level=log_level
+        config,
+        sbi=sbi,
+        grpc=grpc,
+        ops=ops,
+        api_root=api_root,
+        strict=strict,
+        workers=workers,
+        log_level=log_level,
     )
-    ADAPTER.run(settings)
+    adapter_for(settings).run(settings)

@@ -59,6 +59,8 @@ class Settings(Section):
     """The most subscribers and MBS sessions that a new policy revision reaches in a second."""
     strict: bool = False
     """Refuse requests that break the OpenAPI instead of tolerating the known faults."""
+    workers: Annotated[int, Field(ge=1, le=16)] = 1
+    """How many of the adapter's processes serve requests and send notifications."""
     log_level: Annotated[Literal["debug", "info", "warning", "error"], AnyCase] = "info"
     """The least severe lines to log."""
     log_format: Annotated[Literal["auto", "json", "text"], AnyCase] = "auto"

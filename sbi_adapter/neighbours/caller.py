@@ -66,7 +66,7 @@ class Caller:
             api_root,
             self._instance_id,
             deadline,
-            self._tokens.enabled,
+            self._tokens.needed.is_set(),
             asked.earlier_uri,
         )
         answer = await _try(call, target.operation, asked)

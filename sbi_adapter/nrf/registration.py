@@ -28,6 +28,8 @@ _UNREADY_TICKS = 3
 _HEARTBEAT_SHARE = 0.75
 _HEARTBEAT = [{"op": "replace", "path": "/nfStatus", "value": "REGISTERED"}]
 
+WhyUnready = Callable[[], Awaitable[str | None]]
+
 
 class Registration:
     def __init__(
@@ -35,7 +37,7 @@ class Registration:
         settings: Settings,
         neighbours: Neighbours,
         apis: Iterable[Api],
-        why_unready: Callable[[], Awaitable[str | None]],
+        why_unready: WhyUnready,
     ) -> None:
         self._settings = settings
         self._neighbours = neighbours
@@ -134,7 +136,7 @@ class Registration:
             self._timer = min(timer, 3600)
         # free5GC's way to say that its functions demand tokens.
         if type(custom) is dict and custom.get("oauth2") is True:
-            self._neighbours.tokens.enabled = True
+            self._neighbours.tokens.needed.set()
 
     def _log_refusal(self, answer: Answer) -> None:
         problem = answer.json_object()

@@ -1,5 +1,6 @@
 """The PCF's own OAuth2 access tokens (TS 29.510 5.4)."""
 
+import asyncio
 import re
 from contextlib import suppress
 from urllib.parse import urlencode
@@ -22,7 +23,10 @@ class Tokens:
     """One for each service, valid for any instance of its NF type, and renewed before it ends."""
 
     def __init__(self, settings: Settings, instance_id: str, router: Router) -> None:
-        self.enabled = settings.nrf.tokens
+        # By the settings, or on the NRF's word.
+        self.needed = asyncio.Event()
+        if settings.nrf.tokens:
+            self.needed.set()
         self._settings = settings
         self._instance_id = instance_id
         self._router = router
@@ -30,7 +34,7 @@ class Tokens:
         self._latest: dict[Service, str] = {}
 
     async def token_for(self, service: Service) -> str | None:
-        if not self.enabled:
+        if not self.needed.is_set():
             return None
         if service.nf_type != "NRF":
             return await self._cache.get(service, lambda: self._fetch(service))

@@ -1,65 +1,91 @@
 """Serves an application on a port."""
 
 import asyncio
+import logging
 import math
 import socket
 import ssl
 from collections.abc import Generator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import uvicorn
 from starlette.types import ASGIApp
 
-from pcf_common.settings import Address
+from pcf_common.settings import Address, Settings
 from sbi_adapter.transport.protocols import EitherProtocol
+
+log = logging.getLogger(__name__)
 
 # Network functions keep their connections open, and closing one can race with a request.
 IDLE_SECONDS = 3600
-_BACKLOG = 2048
+BACKLOG = 2048
 
 
 def listen(address: Address, purpose: str) -> socket.socket:
     try:
         family, *_, bound = socket.getaddrinfo(*address, type=socket.SOCK_STREAM)[0]
         both = address.host == "::" and socket.has_dualstack_ipv6()
-        return socket.create_server(bound, family=family, backlog=_BACKLOG, dualstack_ipv6=both)
+        return socket.create_server(bound, family=family, backlog=BACKLOG, dualstack_ipv6=both)
     except (OSError, UnicodeError) as error:
         reason = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
         raise OSError(f"cannot listen on {address} for {purpose}: {reason}") from None
 
 
+@contextmanager
+def adapter_ports(settings: Settings) -> Generator[tuple[socket.socket, socket.socket], None, None]:
+    with listen(settings.sbi, "the SBI") as sbi, listen(settings.ops, "probes and metrics") as ops:
+        log.info("serving the SBI on %s, and probes and metrics on %s", settings.sbi, settings.ops)
+        yield sbi, ops
+
+
 async def serve_http(
-    app: ASGIApp,
-    listener: socket.socket,
-    stop: asyncio.Event,
-    drain_seconds: float,
-    tls: ssl.SSLContext | None = None,
+    app: ASGIApp, port: socket.socket, stop: asyncio.Event, drain_seconds: float
 ) -> None:
-    """Serves until `stop` is set, and then until the requests in flight are answered."""
-    config = uvicorn.Config(
-        app,
-        http=EitherProtocol,
-        ws="none",
-        lifespan="off",
-        log_config=None,
-        log_level="warning",
-        access_log=False,
-        proxy_headers=False,
-        server_header=False,
-        backlog=_BACKLOG,
-        timeout_keep_alive=IDLE_SECONDS,
-        timeout_graceful_shutdown=math.ceil(drain_seconds),
-        ssl_context_factory=(lambda *_: tls) if tls else None,
-    )
-    await _Server(config, stop).serve([listener])
+    await HttpServer(app, drain_seconds).serve_until(stop, port)
 
 
-class _Server(uvicorn.Server):
+class HttpServer(uvicorn.Server):
     """Stops on an event, and leaves signals to the program."""
 
-    def __init__(self, config: uvicorn.Config, stop: asyncio.Event) -> None:
+    def __init__(
+        self, app: ASGIApp, drain_seconds: float, tls: ssl.SSLContext | None = None
+    ) -> None:
+        config = uvicorn.Config(
+            app,
+            http=EitherProtocol,
+            ws="none",
+            lifespan="off",
+            log_config=None,
+            log_level="warning",
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            backlog=BACKLOG,
+            timeout_keep_alive=IDLE_SECONDS,
+            timeout_graceful_shutdown=math.ceil(drain_seconds),
+            ssl_context_factory=(lambda *_: tls) if tls else None,
+        )
         super().__init__(config)
+        self._tls = tls
+
+    @property
+    def open_connections(self) -> int:
+        return len(self.server_state.connections)
+
+    async def serve_until(self, stop: asyncio.Event, *ports: socket.socket) -> None:
+        """And then until the requests in flight are answered."""
         self._stop = stop
+        await self.serve(list(ports))
+
+    async def adopt(self, connection: socket.socket) -> None:
+        """Serves a connection that another process accepted. Returns after any TLS handshake."""
+        with suppress(OSError):
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+            await asyncio.get_running_loop().connect_accepted_socket(
+                lambda: EitherProtocol(self.config, self.server_state, {}),
+                connection,
+                ssl=self._tls,
+            )
 
     @contextmanager
     def capture_signals(self) -> Generator[None, None, None]:

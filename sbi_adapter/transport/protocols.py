@@ -31,7 +31,7 @@ MAX_RESETS = 100
 _MAX_RENEWALS = 30_000
 # How long a connection stays open after GOAWAY, for requests that were already on their way.
 _LINGER_SECONDS = 5.0
-_SHUTDOWN_LINGER_SECONDS = 0.5
+SHUTDOWN_LINGER_SECONDS = 0.5
 
 
 class Http2Protocol(ZttpH2Protocol):
@@ -75,7 +75,7 @@ class Http2Protocol(ZttpH2Protocol):
             self._leave(_LINGER_SECONDS)
 
     def shutdown(self) -> None:
-        self._leave(_SHUTDOWN_LINGER_SECONDS)
+        self._leave(SHUTDOWN_LINGER_SECONDS)
 
     def handle_idle(self) -> None:
         # After GOAWAY, uvicorn would close as soon as no stream is open.
@@ -151,6 +151,15 @@ class Http1Protocol(ZttpProtocol):
 class EitherProtocol(AutoZttpProtocol):
     """Tells HTTP/2 from HTTP/1.1 as uvicorn does, and hands over to the classes above."""
 
+    _is_stopping = False
+
+    def shutdown(self) -> None:
+        # uvicorn would close it at once, though its first request is likely on its way.
+        self._is_stopping = True
+        if self.timeout_task is not None:
+            self.timeout_task.cancel()
+        self.timeout_task = self.loop.call_later(SHUTDOWN_LINGER_SECONDS, self.transport.close)
+
     def _switch(self, http2: bool, initial_data: bytes = b"") -> None:
         protocol_class: Any = Http2Protocol if http2 else Http1Protocol
         # Each request's scope gets a copy of this, and uvicorn puts no certificate there itself.
@@ -160,3 +169,5 @@ class EitherProtocol(AutoZttpProtocol):
         protocol.connection_made(self.transport)
         if initial_data:
             protocol.data_received(initial_data)
+        if self._is_stopping:
+            protocol.shutdown()

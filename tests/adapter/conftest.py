@@ -1,46 +1,8 @@
-"""A real adapter process in front of a scripted core."""
-
-from contextlib import ExitStack, contextmanager
+"""Adapters that the tests here share."""
 
 import pytest
 
-from tests.adapter.scripted_core import ScriptedCore
-from tests.support import Pcf
-
-
-class Front(Pcf):
-    """`script` stands in for the core."""
-
-    def start(self):
-        self.script = ScriptedCore(self.grpc_address)
-        self.script.start()
-        self.adapter.spawn()
-        self.adapter.wait_until(self.is_ready, "/readyz")
-        return self
-
-    def sent(self, method, path, body=None, **options):
-        """Makes a request that must succeed, and returns what the core got."""
-        self.http.request(method, path, body, **options).expect(200, 201, 204)
-        return self.script.requests[-1]
-
-    def tolerated(self):
-        """The counter's values, by fault."""
-        prefix = 'pcf_sbi_tolerated_faults_total{fault="'
-        lines = self.ops.get("/metrics").content.decode().splitlines()
-        pairs = (line.removeprefix(prefix).split('"} ') for line in lines if prefix in line)
-        return {fault: float(value) for fault, value in pairs}
-
-
-@contextmanager
-def _running(tmp_path_factory, peer, prepare=None, **options):
-    front = Front(tmp_path_factory.mktemp("adapter"), peer, **options)
-    try:
-        if prepare:
-            prepare(front)
-        yield front.start()
-    finally:
-        front.script.stop()
-        front.close()
+from tests.adapter.front import front_factory, running_front
 
 
 def _fresh(front):
@@ -52,14 +14,14 @@ def _fresh(front):
 
 @pytest.fixture(scope="session")
 def shared_front(tmp_path_factory, peer):
-    with _running(tmp_path_factory, peer) as front:
+    with running_front(tmp_path_factory, peer) as front:
         yield front
 
 
 @pytest.fixture(scope="session")
 def shared_strict_front(tmp_path_factory, peer):
     options = {"strict": True, "api_root": "https://pcf.example:8443/"}
-    with _running(tmp_path_factory, peer, **options) as front:
+    with running_front(tmp_path_factory, peer, **options) as front:
         yield front
 
 
@@ -75,6 +37,5 @@ def strict_front(shared_strict_front):
 
 @pytest.fixture
 def start_front(tmp_path_factory, peer):
-    """For a test that stops or configures either side. `prepare` sees it before it starts."""
-    with ExitStack() as stack:
-        yield lambda **options: stack.enter_context(_running(tmp_path_factory, peer, **options))
+    with front_factory(tmp_path_factory, peer) as start:
+        yield start

@@ -6,7 +6,7 @@ from itertools import count
 import pytest
 
 from pcf.v1 import notification_pb2 as pb
-from tests.adapter.conftest import _running
+from tests.adapter.front import running_front
 from tests.support import SM_POLICIES, Answer, Peer
 
 UPDATE = {"sm_policy_update": {"resource_uri": SM_POLICIES + "/1"}}
@@ -24,7 +24,7 @@ def notify(front, uri, seconds=20, **members):
 @pytest.fixture(scope="module")
 def front(tmp_path_factory, peer):
     options = {"outbound": {"refused_networks": [CLOSED]}, "log_level": "debug"}
-    with _running(tmp_path_factory, peer, **options) as front:
+    with running_front(tmp_path_factory, peer, **options) as front:
         yield front
 
 

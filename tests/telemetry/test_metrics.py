@@ -172,6 +172,7 @@ def test_the_manual_lists_each_metric_and_alert(every_metric):
     manual = (ROOT / "docs" / "monitoring.md").read_text()
     served = {each.name for each in every_metric.families if "_process_" not in each.name}
     listed = re.findall(r"^\| `(pcf_\w+?)(?:_total)?` ", manual, re.MULTILINE)
-    assert set(listed) == served
+    only_with_workers = {"pcf_adapter_worker_ready", "pcf_adapter_worker_connections"}
+    assert set(listed) == served | only_with_workers
     alerts = re.findall(r"alert: (\w+)", (MONITORING / "alerts.yaml").read_text())
     assert re.findall(r"^\| `(Pcf\w+)`", manual, re.MULTILINE) == alerts

@@ -1,0 +1,53 @@
+"""What every process of the adapter has: its ways to the core and to the neighbours."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import aclosing, asynccontextmanager
+
+from pcf_common.credentials import Credentials
+from pcf_common.metrics import process_registry
+from pcf_common.settings import Settings
+from sbi_adapter.core.calls import Core
+from sbi_adapter.core.channel import Link
+from sbi_adapter.nrf.registration import Registration, WhyUnready
+from sbi_adapter.outbound.destinations import Destinations
+from sbi_adapter.outbound.neighbours import Neighbours
+from sbi_adapter.outbound.router import Router
+from sbi_adapter.routes import APIS
+from sbi_adapter.telemetry.neighbours import NeighbourMetrics
+from sbi_adapter.transport.client import Client
+from sbi_adapter.waiting import in_background
+
+# The core's time for a call, beyond the wait for final usage that a delete may add.
+CALL_SECONDS = 6.0
+# Started together with the core, the adapter lets the first connections wait rather than fail.
+START_SECONDS = 2.0
+
+
+class Links:
+    """Raises OSError if the settings cannot be used."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.credentials = Credentials(settings.tls)
+        self.link = Link(settings, self.credentials)
+        self.core = Core(self.link, CALL_SECONDS + settings.timers.final_report)
+        self._client = Client(self.credentials)
+        self.router = Router(self._client, Destinations(settings.outbound))
+        self.neighbours = Neighbours(settings, self.router)
+        self.registry = process_registry("adapter")
+        self.registry.register(NeighbourMetrics(self.neighbours.health))
+
+    @asynccontextmanager
+    async def kept_open(self) -> AsyncIterator[None]:
+        async with (
+            aclosing(self.link),
+            aclosing(self._client),
+            in_background(self.core.run(), self.credentials.run()),
+        ):
+            yield
+
+    async def stay_registered(self, why_unready: WhyUnready, stop: asyncio.Event) -> None:
+        """In the NRF, if there is one, until `stop` is set. Only one process may do so."""
+        if self.neighbours.has_nrf and self.settings.nrf.registration:
+            await Registration(self.settings, self.neighbours, APIS, why_unready).run(stop)

@@ -1,0 +1,53 @@
+"""Requests in and notifications out: the work that workers share."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from pcf_common.settings import Settings
+from sbi_adapter.api_root import ApiRoot
+from sbi_adapter.app import sbi_app
+from sbi_adapter.callbacks.sender import Sender
+from sbi_adapter.callbacks.subscriber import Subscriber
+from sbi_adapter.exchange import Shared
+from sbi_adapter.links import CALL_SECONDS, Links
+from sbi_adapter.neighbours.caller import Caller
+from sbi_adapter.routes import APIS
+from sbi_adapter.security.gate import Gate
+from sbi_adapter.security.tls import server_context
+from sbi_adapter.telemetry.requests import ObservedApp
+from sbi_adapter.time_limit import TimeLimit
+from sbi_adapter.tolerances import Tolerances
+from sbi_adapter.transport.listener import HttpServer
+from sbi_adapter.waiting import in_background
+
+BODY_SECONDS = 5.0
+
+
+def drain_seconds(settings: Settings) -> float:
+    """How long a stopping adapter waits for requests: as long as the slowest can take."""
+    return BODY_SECONDS + CALL_SECONDS + settings.timers.final_report + 1
+
+
+class Traffic:
+    """Raises OSError if the settings cannot be used."""
+
+    def __init__(self, links: Links) -> None:
+        settings = links.settings
+        tolerances = Tolerances(links.registry, strict=settings.strict)
+        api_root = ApiRoot(settings)
+        self._gate = Gate(settings, links.core)
+        app = sbi_app(Shared(self._gate, tolerances, api_root, TimeLimit(BODY_SECONDS)))
+        self.server = HttpServer(
+            ObservedApp(app, APIS, links.registry),
+            drain_seconds(settings),
+            server_context(settings, links.credentials),
+        )
+        sender = Sender(links.router, settings.scp, api_root, tolerances)
+        self._subscriber = Subscriber(links.link, sender, Caller(settings, links.neighbours))
+
+    @asynccontextmanager
+    async def flowing(self) -> AsyncIterator[None]:
+        """Run `server` within this. At its end, the notifications in flight are finished."""
+        async with in_background(self._subscriber.run(), self._gate.run()):
+            yield
+            await self._subscriber.drain()

@@ -1,0 +1,92 @@
+"""A parent's hold on one worker."""
+
+import asyncio
+import logging
+import socket
+from collections import deque
+from collections.abc import Callable
+from contextlib import closing, suppress
+
+from sbi_adapter.waiting import first_of, in_background
+from sbi_adapter.workers.wire import Ends, Question, Report, hear, say
+
+log = logging.getLogger(__name__)
+
+_POLL_SECONDS = 0.5
+# Counted in polls, so that a parent that was itself held up blames no worker.
+_POLLS_TO_SHUN, _POLLS_TO_KILL = 3, 16
+_ANSWER_SECONDS = 2
+
+
+class Handle:
+    """Outlasts the worker's process: `attend` takes up each one in turn."""
+
+    def __init__(self, number: int, use_tokens: asyncio.Event) -> None:
+        self.number = number
+        # None while there is no process, or it is starting.
+        self.report: Report | None = None
+        self._use_tokens = use_tokens
+        self._connections: socket.socket | None = None
+        self._writer: asyncio.StreamWriter | None = None
+        self._awaited: deque[asyncio.Future[Report]] = deque()
+        self._given = 0
+        self._silent_polls = 0
+
+    @property
+    def is_ready(self) -> bool:
+        is_answering = self._silent_polls < _POLLS_TO_SHUN
+        return self.report is not None and self.report.is_ready and is_answering
+
+    @property
+    def open_connections(self) -> int:
+        return self._given - self.report.closed_connections if self.report else 0
+
+    async def attend(self, ends: Ends, kill: Callable[[], None]) -> None:
+        """Until the process at the other ends has gone. One that stops answering is killed."""
+        reader, writer = await asyncio.open_unix_connection(sock=ends.talk)
+        ends.connections.setblocking(False)
+        self._connections, self._writer = ends.connections, writer
+        with closing(ends.connections), closing(writer):
+            self._ask()
+            async with in_background(self._poll(kill)):
+                while report := await hear(reader):
+                    self.report, self._silent_polls = report, 0
+                    if not (awaited := self._awaited.popleft()).done():
+                        awaited.set_result(report)
+                self.report = self._connections = self._writer = None
+                self._given = self._silent_polls = 0
+                self._awaited.clear()
+
+    def give(self, connection: socket.socket) -> bool:
+        """Whether the worker now has it."""
+        if self.report is None or self._connections is None:
+            return False
+        try:
+            socket.send_fds(self._connections, [b"\0"], [connection.fileno()])
+        except OSError:
+            return False
+        self._given += 1
+        return True
+
+    async def fresh_report(self, *, wants_metrics: bool = False) -> Report:
+        """An empty one if the worker gives none."""
+        if self.report is not None:
+            with suppress(TimeoutError):
+                return await asyncio.wait_for(self._ask(wants_metrics), _ANSWER_SECONDS)
+        return Report()
+
+    def _ask(self, wants_metrics: bool = False) -> asyncio.Future[Report]:
+        self._awaited.append(answer := asyncio.get_running_loop().create_future())
+        if self._writer is not None and not self._writer.is_closing():
+            say(self._writer, Question(self._use_tokens.is_set(), wants_metrics))
+        return answer
+
+    async def _poll(self, kill: Callable[[], None]) -> None:
+        while self._silent_polls < _POLLS_TO_KILL:
+            # The news that tokens are needed does not wait for the next poll.
+            news = asyncio.Event() if self._use_tokens.is_set() else self._use_tokens
+            await first_of(news, seconds=_POLL_SECONDS)
+            self._silent_polls += self.report is not None
+            self._ask()
+        log.error("worker %d has stopped answering, and is killed", self.number)
+        kill()

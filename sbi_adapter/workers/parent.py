@@ -1,0 +1,98 @@
+"""The parent of the workers, which serves no request of the SBI itself."""
+
+import asyncio
+import logging
+import socket
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Protocol
+
+from pcf_common.security.identity import check_exposure
+from pcf_common.settings import Settings
+from sbi_adapter.api_root import ApiRoot
+from sbi_adapter.links import START_SECONDS, Links
+from sbi_adapter.transport.listener import BACKLOG, adapter_ports
+from sbi_adapter.waiting import first_of, in_background, readable
+from sbi_adapter.workers.handle import Handle
+from sbi_adapter.workers.ops import ParentOps
+
+log = logging.getLogger(__name__)
+
+_RETRY_SECONDS = 0.02
+_ACCEPT_PAUSE_SECONDS = 1
+
+
+class Processes(Protocol):
+    """The workers' processes. Each that starts is given to its handle's `attend`."""
+
+    async def start(self) -> None: ...
+
+    async def keep_alive(self) -> None: ...
+
+    async def stop(self) -> None: ...
+
+
+async def serve(
+    processes_of: Callable[[Settings, Sequence[Handle]], Processes],
+    settings: Settings,
+    stop: asyncio.Event,
+) -> None:
+    """As `server.serve`."""
+    check_exposure("sbi", settings.sbi, settings.security.sbi)
+    if ApiRoot(settings).varies:
+        # One worker would give a peer its Location, and another a notification that differs.
+        raise OSError(f"workers: with sbi at {settings.sbi}, several workers need api_root")
+    links = Links(settings)
+    use_tokens = links.neighbours.tokens.needed
+    workers = [Handle(number + 1, use_tokens) for number in range(settings.workers)]
+    processes = processes_of(settings, workers)
+    ops = ParentOps(links, workers, stop)
+    try:
+        # Before listening, which tells a supervisor that the adapter has started.
+        await processes.start()
+        with adapter_ports(settings) as (sbi_port, ops_port):
+            async with links.kept_open(), ops.serving(ops_port), asyncio.TaskGroup() as tasks:
+                async with in_background(processes.keep_alive()):
+                    await _until_ready(workers, stop)
+                    tasks.create_task(links.stay_registered(ops.why_unready, stop))
+                    await _share_out(sbi_port, workers, stop)
+                sbi_port.close()
+                await processes.stop()
+    finally:
+        await processes.stop()
+
+
+async def _until_ready(workers: Sequence[Handle], stop: asyncio.Event) -> None:
+    """All of them, or the first to reach the core would be given every connection."""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(START_SECONDS):
+            for worker in workers:
+                while not (stop.is_set() or (await worker.fresh_report()).is_ready):
+                    await first_of(stop, seconds=_RETRY_SECONDS)
+
+
+async def _share_out(port: socket.socket, workers: Sequence[Handle], stop: asyncio.Event) -> None:
+    """Until `stop` is set, and the connections made before that have their workers."""
+    port.setblocking(False)
+    while not stop.is_set():
+        await readable(port, unless=stop)
+        for _ in range(BACKLOG):
+            try:
+                connection, _ = port.accept()
+            except BlockingIOError:
+                break
+            except ConnectionError:
+                continue
+            except OSError as error:
+                log.error("cannot accept a connection: %s", error)
+                await first_of(stop, seconds=_ACCEPT_PAUSE_SECONDS)
+                break
+            with connection:
+                while not (_give(connection, workers) or stop.is_set()):
+                    await first_of(stop, seconds=_RETRY_SECONDS)
+
+
+def _give(connection: socket.socket, workers: Sequence[Handle]) -> bool:
+    """A worker with no core is better than none: it answers 503."""
+    ranked = sorted(workers, key=lambda worker: (not worker.is_ready, worker.open_connections))
+    return any(worker.give(connection) for worker in ranked)

@@ -1,0 +1,63 @@
+"""What a parent and a worker say to each other, over two pairs of sockets that have no name."""
+
+import asyncio
+import pickle
+import socket
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from prometheus_client.metrics_core import Metric
+
+from sbi_adapter.outbound.health import Health
+
+_LENGTH_BYTES = 4
+
+
+class Ends(NamedTuple):
+    """One side's."""
+
+    # Carries the clients' connections, each with one byte.
+    connections: socket.socket
+    # Carries a Report in answer to each Question.
+    talk: socket.socket
+
+    def close(self) -> None:
+        for end in self:
+            end.close()
+
+
+@dataclass(frozen=True)
+class Question:
+    # Whether the NRF has demanded access tokens, which only the parent hears.
+    use_tokens: bool
+    wants_metrics: bool
+
+
+@dataclass(frozen=True)
+class Report:
+    # It has the core, and is not stopping.
+    is_ready: bool = False
+    # Of those that it was given.
+    closed_connections: int = 0
+    neighbours: list[Health] = field(default_factory=list)
+    metrics: list[Metric] = field(default_factory=list)
+
+
+def new_ends() -> tuple[Ends, Ends]:
+    """The parent's and the worker's."""
+    ours, theirs = zip(socket.socketpair(), socket.socketpair(), strict=True)
+    return Ends(*ours), Ends(*theirs)
+
+
+def say(writer: asyncio.StreamWriter, message: Question | Report) -> None:
+    data = pickle.dumps(message)
+    writer.write(len(data).to_bytes(_LENGTH_BYTES) + data)
+
+
+async def hear(reader: asyncio.StreamReader) -> Any:
+    """None if the other side has gone."""
+    try:
+        length = int.from_bytes(await reader.readexactly(_LENGTH_BYTES))
+        return pickle.loads(await reader.readexactly(length))
+    except (EOFError, ConnectionError):
+        return None

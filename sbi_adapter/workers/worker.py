@@ -1,0 +1,81 @@
+"""A worker: serves the connections that its parent passes on, and its share of notifications."""
+
+import asyncio
+import socket
+from contextlib import closing, suppress
+
+from pcf_common.settings import Settings
+from sbi_adapter.links import Links
+from sbi_adapter.traffic import Traffic
+from sbi_adapter.transport.listener import HttpServer
+from sbi_adapter.transport.protocols import SHUTDOWN_LINGER_SECONDS
+from sbi_adapter.waiting import in_background, readable
+from sbi_adapter.workers.wire import Ends, Report, hear, say
+
+
+async def serve(ends: Ends, settings: Settings, stop: asyncio.Event) -> None:
+    """As `server.serve`. It also stops if its parent does."""
+    links = Links(settings)
+    traffic = Traffic(links)
+    intake = _Intake(traffic.server)
+    async with links.kept_open(), traffic.flowing(), in_background(_answer(ends, links, intake)):
+        await asyncio.gather(
+            intake.run(ends.connections, stop), traffic.server.serve_until(intake.ended)
+        )
+
+
+class _Intake:
+    def __init__(self, server: HttpServer) -> None:
+        self.ended = asyncio.Event()
+        self._server = server
+        self._received = 0
+        self._handshakes: set[asyncio.Task[None]] = set()
+
+    @property
+    def closed_connections(self) -> int:
+        return self._received - len(self._handshakes) - self._server.open_connections
+
+    async def run(self, source: socket.socket, stop: asyncio.Event) -> None:
+        source.setblocking(False)
+        while self._take_from(source):
+            await readable(source, unless=stop)
+            if stop.is_set():
+                # The parent can then send no more, and what it has sent is still read.
+                with suppress(OSError):
+                    source.shutdown(socket.SHUT_RD)
+        if self._handshakes:
+            await asyncio.wait(self._handshakes, timeout=SHUTDOWN_LINGER_SECONDS)
+        for handshake in self._handshakes:
+            handshake.cancel()
+        self.ended.set()
+
+    def _take_from(self, source: socket.socket) -> bool:
+        """Whether more may come."""
+        while True:
+            try:
+                data, descriptors, *_ = socket.recv_fds(source, 1, 1)
+            except BlockingIOError:
+                return True
+            if not data:
+                return False
+            self._received += 1
+            # There is none if this process may open no more files.
+            for descriptor in descriptors:
+                task = asyncio.create_task(self._server.adopt(socket.socket(fileno=descriptor)))
+                self._handshakes.add(task)
+                task.add_done_callback(self._handshakes.discard)
+
+
+async def _answer(ends: Ends, links: Links, intake: _Intake) -> None:
+    reader, writer = await asyncio.open_unix_connection(sock=ends.talk)
+    with closing(writer):
+        while (question := await hear(reader)) and not writer.is_closing():
+            if question.use_tokens:
+                links.neighbours.tokens.needed.set()
+            report = Report(
+                links.core.connected.is_set() and not intake.ended.is_set(),
+                intake.closed_connections,
+                list(links.neighbours.health.values()),
+                list(links.registry.collect()) if question.wants_metrics else [],
+            )
+            say(writer, report)
