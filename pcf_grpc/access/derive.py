@@ -5,9 +5,10 @@ from pcf.v1.am_policy_control_pb2 import SmfSelectionData
 from pcf.v1.location_pb2 import PresenceInfo
 from pcf_common.features import AmFeature, UeFeature
 from pcf_grpc.policy.access import AccessTerms, allowed_slices, is_among
-from pcf_grpc.policy.access_facts import FIRST_PREDEFINED_PRA, Standing, request_of
+from pcf_grpc.policy.access_facts import Standing, request_of
 from pcf_grpc.policy.areas import NR_CELL_DIGITS, Area
 from pcf_grpc.policy.identifiers import plmn_id_of, plmn_text, slice_text
+from pcf_grpc.policy.presence_areas import FIRST_PREDEFINED_PRA
 
 
 def derive_am(terms: AccessTerms, association: AmfAssociation) -> AmfPolicy:

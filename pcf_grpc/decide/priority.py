@@ -7,7 +7,7 @@ from pcf.v1.common_pb2 import PREEMPTION_CAPABILITY_MAY_PREEMPT, Arp
 from pcf_grpc.decide.draft import Draft
 from pcf_grpc.decide.explaining import explain
 from pcf_grpc.decide.qos import arp_for
-from pcf_grpc.policy.media import is_mission_critical
+from pcf_grpc.policy.media_facts import is_mission_critical
 
 
 def raise_default_flow(draft: Draft) -> None:

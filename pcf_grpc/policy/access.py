@@ -9,12 +9,10 @@ from pydantic import Field, model_validator
 from pcf.v1 import am_policy_control_pb2 as n15
 from pcf.v1.common_pb2 import Snssai
 from pcf_grpc.policy.access_facts import (
-    PresenceArea,
     RegistrationFacts,
     RegistrationMatch,
     RegistrationView,
     Standing,
-    check_presence_areas,
     standing_of,
 )
 from pcf_grpc.policy.areas import AreaName
@@ -133,13 +131,10 @@ class AccessSection:
         self,
         rules: Sequence[AccessRule],
         plans: Mapping[str, Layer[AccessSettings]],
-        presence_areas: Mapping[str, PresenceArea],
         definitions: Definitions,
     ) -> None:
         self._definitions = definitions
-        self._presence_areas = presence_areas
         self.rules = RuleSet("access_rules", rules, AccessSettings, AccessView, definitions, plans)
-        check_presence_areas(presence_areas, definitions)
         for layer in self.rules.layers():
             if (area := layer.settings.service_area) and (fault := self._fault_of(area)):
                 definitions.source.complain((*layer.path, "service_area"), f"service_area: {fault}")
@@ -158,7 +153,7 @@ class AccessSection:
         return sorted({tac for a in named if not plmn or a.plmn in ("", plmn) for tac in a.tacs})
 
     def terms(self, facts: RegistrationFacts, trace: Trace | None) -> AccessTerms:
-        view = AccessView(self._definitions, self._presence_areas, facts)
+        view = AccessView(self._definitions, facts)
         outcome = self.rules.decide(view, trace)
         settings, request = outcome.settings, facts.association.am
         restriction = request.serv_area_res if request.HasField("serv_area_res") else None
@@ -168,7 +163,7 @@ class AccessSection:
         if ambr is None and request.HasField("ue_ambr"):
             ambr = Rates(request.ue_ambr.uplink, request.ue_ambr.downlink)
         terms = AccessTerms(
-            standing=standing_of(self.rules, outcome, self._presence_areas, facts.now),
+            standing=standing_of(self.rules, outcome, facts.now),
             rfsp=settings.rfsp or request.rfsp or None,
             service_area=restriction,
             ue_ambr=capped(ambr, settings.max_ue_ambr) if ambr else settings.max_ue_ambr,

@@ -2,9 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, NamedTuple, Self
-
-from pydantic import model_validator
+from typing import Annotated, Any, NamedTuple
 
 from pcf.store.v1.access_pb2 import AmfAssociation
 from pcf.store.v1.subscriber_pb2 import Subscriber
@@ -12,52 +10,18 @@ from pcf.v1.am_policy_control_pb2 import AmPolicyAssociationRequest
 from pcf.v1.common_pb2 import AccessType, PlmnIdNid, RatType
 from pcf.v1.location_pb2 import PRESENCE_STATE_IN_AREA, UserLocation
 from pcf.v1.ue_policy_control_pb2 import UePolicyAssociationRequest
-from pcf_grpc.policy.areas import Area, AreaName
+from pcf_grpc.policy.areas import Area
 from pcf_grpc.policy.definitions import Definitions
 from pcf_grpc.policy.load_levels import LoadLevelName
 from pcf_grpc.policy.matching import On, watched_fact
-from pcf_grpc.policy.model import Model, Name, OneOrMany, defined_in
+from pcf_grpc.policy.model import OneOrMany
+from pcf_grpc.policy.presence_areas import PresenceAreaName
 from pcf_grpc.policy.rules import Outcome, RuleSet, subscriber_denial_of
 from pcf_grpc.policy.terms import Denial
 from pcf_grpc.policy.ue import UeMatch, UeView
 from pcf_grpc.policy.ursp_bookings import Booking
-from pcf_grpc.policy.values import integer
-
-# TS 23.003 28.10
-FIRST_PREDEFINED_PRA = 2**23
-# As many as a PresenceInfo holds.
-MAX_PRA_ELEMENTS = 64
 
 AmfRequest = AmPolicyAssociationRequest | UePolicyAssociationRequest
-
-
-class PresenceArea(Model):
-    """A presence reporting area: the AMF says when the UE enters it and leaves it."""
-
-    id: Annotated[int, integer(0, 2**24 - 1)]
-    """From 8388608 on, one that is configured in the AMF."""
-    area: AreaName = ""
-    """Default: what the UDR, or the AMF, has under this id."""
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.area and self.id >= FIRST_PREDEFINED_PRA:
-            raise ValueError(
-                f"ids from {FIRST_PREDEFINED_PRA} on are the AMF's own; use a lower one, or no area"
-            )
-        return self
-
-
-def check_presence_areas(entries: Mapping[str, PresenceArea], definitions: Definitions) -> None:
-    names: dict[int, str] = {}
-    for name, entry in entries.items():
-        area = definitions.areas.by_name.get(entry.area)
-        if (first := names.setdefault(entry.id, name)) != name:
-            message = f"id: {first!r} already has id {entry.id}; choose another"
-            definitions.source.complain(("presence_areas", name, "id"), message)
-        if area and max(len(area.tacs), len(area.cells)) > MAX_PRA_ELEMENTS:
-            message = f"area: it has more than {MAX_PRA_ELEMENTS} tacs or cells; split it"
-            definitions.source.complain(("presence_areas", name, "area"), message)
 
 
 def request_of(association: AmfAssociation) -> AmfRequest:
@@ -87,14 +51,8 @@ class _Ue(NamedTuple):
 
 
 class RegistrationView(UeView):
-    def __init__(
-        self,
-        definitions: Definitions,
-        presence_areas: Mapping[str, PresenceArea],
-        facts: RegistrationFacts,
-    ) -> None:
+    def __init__(self, definitions: Definitions, facts: RegistrationFacts) -> None:
         self._association = facts.association
-        self._presence_areas = presence_areas
         self._load_levels = facts.load_levels
         request = request_of(facts.association)
         ue = _Ue(
@@ -121,13 +79,13 @@ class RegistrationView(UeView):
         states = self._association.presence
         return [
             name
-            for name, entry in self._presence_areas.items()
+            for name, entry in self.definitions.presence_areas.items()
             if states.get(str(entry.id)) == PRESENCE_STATE_IN_AREA
         ]
 
 
 class RegistrationMatch(UeMatch):
-    presence: OneOrMany[Annotated[Name, defined_in("presence_areas")]] = ()
+    presence: OneOrMany[PresenceAreaName] = ()
     """One of presence_areas, while the AMF reports that the UE is in it."""
     load_level: Annotated[OneOrMany[LoadLevelName], On("load_levels")] = ()
     """One of load_levels that a slice has reached; in access_rules, an allowed slice."""
@@ -144,10 +102,8 @@ class Standing(NamedTuple):
     valid_until: float | None
 
 
-def standing_of(
-    rules: RuleSet[Any], outcome: Outcome[Any], entries: Mapping[str, PresenceArea], now: float
-) -> Standing:
-    areas = rules.definitions.areas.by_name
+def standing_of(rules: RuleSet[Any], outcome: Outcome[Any], now: float) -> Standing:
+    areas, entries = rules.definitions.areas.by_name, rules.definitions.presence_areas
     named = (entries[name] for name in outcome.named("presence", entries))
     return Standing(
         subscriber_denial_of(outcome, "the operator's policy does not admit this UE"),

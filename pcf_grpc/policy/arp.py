@@ -1,6 +1,8 @@
 """Allocation and retention priority."""
 
-from typing import Annotated
+from typing import Annotated, Self
+
+from pydantic import model_validator
 
 from pcf_grpc.policy.model import Model, Scalar, short_or_long
 from pcf_grpc.policy.terms import ArpTerms
@@ -20,6 +22,24 @@ class Arp(Model):
 
     def terms(self) -> ArpTerms:
         return ArpTerms(self.priority, self.may_preempt, self.preemptable)
+
+
+class MediaArp(Arp):
+    highest_priority: ArpPriority | None = None
+    """Lets the AF's resPrio raise the priority evenly, from `priority` at 1 to this at 16."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.highest_priority and self.highest_priority >= (self.priority or 0):
+            raise ValueError("highest_priority needs a priority with a larger number beside it")
+        return self
+
+    def terms_at(self, res_prio: int) -> ArpTerms:
+        priority = self.priority
+        if priority and self.highest_priority:
+            levels = priority - self.highest_priority + 1
+            priority -= (min(res_prio, 16) - 1) * levels // 16
+        return ArpTerms(priority, self.may_preempt, self.preemptable)
 
 
 def priority_or(arp: type[Arp]) -> object:

@@ -15,7 +15,7 @@ from pydantic import TypeAdapter, ValidationError
 from pcf_grpc.policy.conditions import LOOP, STRING
 from pcf_grpc.policy.definitions import Definitions
 from pcf_grpc.policy.errors import quote
-from pcf_grpc.policy.matching import Match, On
+from pcf_grpc.policy.matching import Match
 
 # These see the condition with no white space, with @ for `in`, and with its strings as $0, $1 and
 # so on. An operand must stand alone, which the 'n' of `rat == 'n' + 'r'` does not.
@@ -73,9 +73,8 @@ def _compared(text: str) -> Iterator[tuple[str, str]]:
 @cache
 def _keys_by_fact(keys: type[Match]) -> dict[str, tuple[str, TypeAdapter[Any]]]:
     """The keys that take a list, each with what reads it."""
-    found = {}
-    for key, field in keys.model_fields.items():
-        if get_origin(field.annotation) is tuple:
-            fact = next((mark.fact for mark in field.metadata if isinstance(mark, On)), key)
-            found[fact] = key, TypeAdapter[Any](field.rebuild_annotation())
-    return found
+    return {
+        keys.fact_of(key): (key, TypeAdapter(field.rebuild_annotation()))
+        for key, field in keys.model_fields.items()
+        if get_origin(field.annotation) is tuple
+    }

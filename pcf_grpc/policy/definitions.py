@@ -11,9 +11,11 @@ from pcf_grpc.policy.areas import Area, Areas
 from pcf_grpc.policy.identifiers import Plmn
 from pcf_grpc.policy.model import ListOf, Model, Named, OneOrMany
 from pcf_grpc.policy.pcc_rules import PccRuleEntry, check_pcc_rules
+from pcf_grpc.policy.presence_areas import PresenceArea, check_presence_areas
 from pcf_grpc.policy.qos import Qos, check_profiles
 from pcf_grpc.policy.source import Source
 from pcf_grpc.policy.subscribers import Directory, SubscriberEntry
+from pcf_grpc.policy.terms import OperatorRule
 from pcf_grpc.policy.time_windows import Calendar, TimeWindow
 from pcf_grpc.policy.values import TimeZone
 
@@ -29,6 +31,8 @@ class SharedParts(Model):
     """Classes of service, which rules and an AF's qosReference name."""
     time_windows: Named[TimeWindow] = Field(default_factory=dict)
     areas: Named[Area] = Field(default_factory=dict)
+    presence_areas: Named[PresenceArea] = Field(default_factory=dict)
+    """Areas that the AMF watches, for the presence key of access_rules and ue_policy_rules."""
     pcc_rules: Named[PccRuleEntry] = Field(default_factory=dict)
     """The operator's own PCC rules, which session rules and plans turn on."""
     allowances: Named[AllowanceEntry] = Field(default_factory=dict)
@@ -44,6 +48,7 @@ class Definitions:
         self.qos_profiles = parts.qos_profiles
         self.calendar = Calendar(parts.time_windows, parts.time_zone)
         self.areas = Areas(parts.areas)
+        self.presence_areas = parts.presence_areas
         self.directory = Directory(parts.subscribers, source)
         self.allowances = make_allowances(parts.allowances, parts.time_zone, source)
         # These are spent until they are topped up.
@@ -52,10 +57,15 @@ class Definitions:
         self._app_ids = {entry.app_id.lower() for entry in parts.pcc_rules.values()}
         self._has_predefined = any(entry.predefined for entry in parts.pcc_rules.values())
         check_profiles(parts.qos_profiles, source)
+        check_presence_areas(parts.presence_areas, parts.areas, source)
         check_pcc_rules(parts.pcc_rules, self.allowances, source)
 
     def qos(self, choice: str | Qos) -> Qos:
         return self.qos_profiles[choice] if isinstance(choice, str) else choice
+
+    def operator_rule(self, name: str) -> OperatorRule:
+        entry = self.pcc_rules[name]
+        return entry.terms(name, self.qos(entry.qos) if entry.qos else None)
 
     def may_detect(self, app_id: str) -> bool:
         """Only the SMF knows which applications its predefined rules detect."""

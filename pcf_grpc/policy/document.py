@@ -5,7 +5,6 @@ from typing import Annotated
 from pydantic import Field
 
 from pcf_grpc.policy.access import AccessRule, AccessSettings
-from pcf_grpc.policy.access_facts import PresenceArea
 from pcf_grpc.policy.agreements import SponsorEntry, TransferEntry
 from pcf_grpc.policy.bdt import TransferWindow
 from pcf_grpc.policy.definitions import SharedParts
@@ -58,8 +57,6 @@ class Document(SharedParts):
     """Rules by which a UE chooses the PDU session for its traffic."""
     ursp_command_size: CommandSize = 4000
     """The most octets in one message that carries them to a UE."""
-    presence_areas: Named[PresenceArea] = Field(default_factory=dict)
-    """Areas that the AMF watches, for the presence key of access_rules and ue_policy_rules."""
     emergency: Emergency | None = None
     """The PDU sessions of emergency calls, to which no session rule applies."""
     sponsors: Named[SponsorEntry] | None = None

@@ -46,9 +46,9 @@ class EmergencySection:
         # What the operator should be told of a policy that has no mistake.
         self.warning = "" if entry.pcc_rules else _OPEN.format(", ".join(entry.dnn))
         rules = []
-        for name, rule in definitions.pcc_rules.items():
+        for name in definitions.pcc_rules:
             if name in entry.pcc_rules:
-                terms = rule.terms(name, definitions.qos(rule.qos) if rule.qos else None)
+                terms = definitions.operator_rule(name)
                 qos = terms.qos and replace(terms.qos, arp=self._arp)
                 rules.append(replace(terms, qos=qos, allowance=""))
         self._terms = SessionTerms(

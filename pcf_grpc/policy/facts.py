@@ -1,4 +1,4 @@
-"""What the operator's policy may look at."""
+"""What the session and media rules are given to decide on."""
 
 from dataclasses import dataclass, field
 

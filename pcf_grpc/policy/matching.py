@@ -105,10 +105,14 @@ class Match(Model):
                     )
         return wanted
 
+    @classmethod
+    def fact_of(cls, key: str) -> str:
+        marks = cls.model_fields[key].metadata
+        return next((mark.fact for mark in marks if isinstance(mark, On)), key)
+
     def tests(self) -> Iterator[tuple[Subject, tuple[Hashable, ...]]]:
         for key, wanted in self.written().items():
-            marks = type(self).model_fields[key].metadata
-            name = next((mark.fact for mark in marks if isinstance(mark, On)), key)
+            name = self.fact_of(key)
             for entry, values in wanted.items() if isinstance(wanted, dict) else [(None, wanted)]:
                 yield Subject(key, name, entry), values if type(values) is tuple else (values,)
 

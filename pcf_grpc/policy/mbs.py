@@ -1,17 +1,17 @@
 """`mbs_rules`: what a multicast or broadcast session may ask for, and the QoS that it gets."""
 
 from collections.abc import Container, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, model_validator
 
 from pcf.v1.common_pb2 import QOS_RESOURCE_TYPE_NON_GBR
 from pcf.v1.mbs_pb2 import MbsMediaComp
-from pcf_grpc.policy.arp import ArpPriority, priority_or
+from pcf_grpc.policy.arp import ArpPriority, MediaArp, priority_or
 from pcf_grpc.policy.definitions import Definitions
 from pcf_grpc.policy.mbs_facts import MbsFacts, MbsMatch, MbsView
-from pcf_grpc.policy.media import MediaArp, built_in_qos
+from pcf_grpc.policy.media import built_in_qos
 from pcf_grpc.policy.model import OneOrMany
 from pcf_grpc.policy.qos import STANDARD_5QIS, FiveQi, QosChoice
 from pcf_grpc.policy.rules import Layer, Rule, RuleSet, denial_of
@@ -135,15 +135,11 @@ class MbsSection:
         outcome = self.rules.decide(view, trace)
         settings = outcome.settings
         profile, profile_rate = self._qos(settings, view, facts.component)
-        arp = ArpTerms()
-        if settings.arp:
-            level = settings.arp.priority_at(view.res_prio)
-            arp = replace(settings.arp.terms(), priority_level=level)
         return MbsTerms(
             denial=denial_of(outcome, "the operator's policy does not allow this MBS service"),
             valid_until=self.rules.valid_until(outcome, facts.now),
             qos=profile,
-            arp=arp,
+            arp=settings.arp.terms_at(view.res_prio) if settings.arp else ArpTerms(),
             default_rate=settings.default_rate or profile_rate,
             max_rate=settings.max_rate or 0,
             allow_port_ranges=settings.allow_port_ranges,

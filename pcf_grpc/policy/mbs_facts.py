@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from pcf.store.v1.mbs_pb2 import MbsService
 from pcf.v1.mbs_pb2 import MbsMediaComp
-from pcf.v1.media_pb2 import MediaType
 from pcf_grpc.policy.definitions import Definitions
 from pcf_grpc.policy.identifiers import Slice, Sst, slice_text
 from pcf_grpc.policy.matching import Match, View, fact
@@ -15,11 +14,8 @@ from pcf_grpc.policy.mbs_identifiers import (
     address_text,
     tmgi_text,
 )
-from pcf_grpc.policy.media import MediaTypeWord, ResPrio
+from pcf_grpc.policy.media_facts import MEDIA_TYPES, MediaTypeWord, ResPrio
 from pcf_grpc.policy.model import Name, OneOrMany
-from pcf_grpc.policy.values import enum_words
-
-_MEDIA_TYPES = enum_words(MediaType)
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,7 +67,7 @@ class MbsView(View):
 
     @fact
     def media_type(self) -> str:
-        return _MEDIA_TYPES.get(self._component.mbs_media_info.mbs_med_type, "")
+        return MEDIA_TYPES.get(self._component.mbs_media_info.mbs_med_type, "")
 
     @fact
     def qos_reference(self) -> str:

@@ -3,31 +3,19 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Self
-from urllib.parse import urlsplit
 
 from pydantic import model_validator
 
-from pcf.v1.app_session_pb2 import SPONSORING_STATUS_SPONSOR_DISABLED, AppSessionContextReqData
-from pcf.v1.media_pb2 import MediaType
-from pcf_common.emergency import is_emergency_urn
+from pcf_grpc.policy.arp import MediaArp, fill_arp, priority_or, show_arp
 from pcf_grpc.policy.charging import Charging
 from pcf_grpc.policy.definitions import Definitions
 from pcf_grpc.policy.facts import MediaFacts
-from pcf_grpc.policy.matching import fact
-from pcf_grpc.policy.model import Name, OneOrMany, Scalar, Text
+from pcf_grpc.policy.media_facts import MediaMatch, MediaView
+from pcf_grpc.policy.model import Text
 from pcf_grpc.policy.multi_access import MultiAccess
-from pcf_grpc.policy.qos import (
-    Arp,
-    ArpPriority,
-    Qos,
-    QosChoice,
-    fill_arp,
-    priority_or,
-    show_arp,
-    show_qos,
-)
-from pcf_grpc.policy.rules import Layer, Outcome, Rule, RuleSet
-from pcf_grpc.policy.session_facts import SessionMatch, SessionView, smf_triggers
+from pcf_grpc.policy.qos import Qos, QosChoice, show_qos
+from pcf_grpc.policy.rules import Layer, Outcome, Rule, RuleSet, denial_of
+from pcf_grpc.policy.session_facts import smf_triggers
 from pcf_grpc.policy.settings import Admission
 from pcf_grpc.policy.terms import MediaTerms, Rates
 from pcf_grpc.policy.trace import Trace
@@ -35,17 +23,13 @@ from pcf_grpc.policy.values import (
     Flag,
     Limit,
     TwoWayRate,
-    enum_word,
-    enum_words,
-    integer,
     lower_rates,
     show_rates,
 )
 
-MAX_GBR_FLOW_RATE = Rates(100_000_000, 100_000_000)
-MAX_NON_GBR_FLOW_RATE = Rates(10_000_000_000, 10_000_000_000)
+_MAX_GBR_FLOW_RATE = Rates(100_000_000, 100_000_000)
+_MAX_NON_GBR_FLOW_RATE = Rates(10_000_000_000, 10_000_000_000)
 
-_MEDIA_TYPES = enum_words(MediaType)
 # The example of TS 29.513 table 7.3.3-1, and the class for IMS signalling.
 _BUILT_IN_QOS = {
     "audio": Qos.model_construct(five_qi=1, default_rate=Rates(64_000, 64_000)),
@@ -54,153 +38,10 @@ _BUILT_IN_QOS = {
     "signalling": Qos.model_construct(five_qi=5),
 }
 _BEST_EFFORT = Qos.model_construct(five_qi=9)
-_RES_PRIO = integer(1, 16)
-
-MediaTypeWord = Annotated[str, enum_word(MediaType)]
-ResPrio = Annotated[int, Scalar(lambda text: _RES_PRIO.parse(text.lower().removeprefix("prio_")))]
 
 
 def built_in_qos(media_type: str) -> Qos:
     return _BUILT_IN_QOS.get(media_type, _BEST_EFFORT)
-
-
-def is_mission_critical(request: AppSessionContextReqData) -> bool:
-    return bool(request.mcs_id or request.mcptt_id or request.mc_video_id)
-
-
-class MediaView(SessionView):
-    def __init__(self, definitions: Definitions, facts: MediaFacts) -> None:
-        super().__init__(definitions, facts.session)
-        self._request = facts.request
-        self._component = facts.component
-        self._signalling = facts.signalling
-
-    def subject(self) -> str:
-        kind = "signalling" if self._signalling else self.media_type or "media"
-        return f"{kind} for AF {self.af or 'without a URI'}"
-
-    @fact
-    def media_type(self) -> str:
-        return _MEDIA_TYPES.get(self._component.med_type, "")
-
-    @fact
-    def signalling(self) -> bool:
-        return self._signalling
-
-    @fact
-    def af(self) -> str:
-        try:
-            return (urlsplit(self._request.notif_uri).hostname or "").lower()
-        except ValueError:
-            return ""
-
-    @fact
-    def af_app_id(self) -> str:
-        return (self._component.af_app_id or self._request.af_app_id).lower()
-
-    @fact
-    def qos_reference(self) -> str:
-        return self._component.qos_reference.lower()
-
-    @fact
-    def res_prio(self) -> int:
-        return self._component.res_prio or self._request.res_prio or 1
-
-    @fact
-    def mps(self) -> bool:
-        return bool(self._request.mps_id)
-
-    @fact
-    def mps_id(self) -> str:
-        return self._request.mps_id.lower()
-
-    @fact
-    def mission_critical(self) -> bool:
-        return is_mission_critical(self._request)
-
-    @fact
-    def mcs_id(self) -> str:
-        return self._request.mcs_id.lower()
-
-    @fact
-    def mcptt(self) -> bool:
-        return bool(self._request.mcptt_id)
-
-    @fact
-    def mc_video(self) -> bool:
-        return bool(self._request.mc_video_id)
-
-    @fact
-    def emergency(self) -> bool:
-        return is_emergency_urn(self._request.serv_urn)
-
-    @fact
-    def sponsor(self) -> str:
-        disabled = self._request.spon_status == SPONSORING_STATUS_SPONSOR_DISABLED
-        return "" if disabled else self._request.spon_id.lower()
-
-    @fact
-    def provider(self) -> str:
-        return self._request.asp_id.lower()
-
-    @fact
-    def requested_uplink(self) -> int:
-        flows = self._component.med_sub_comps.values()
-        return max([self._component.mar_bw_ul, *(flow.mar_bw_ul for flow in flows)])
-
-    @fact
-    def requested_downlink(self) -> int:
-        flows = self._component.med_sub_comps.values()
-        return max([self._component.mar_bw_dl, *(flow.mar_bw_dl for flow in flows)])
-
-
-class MediaMatch(SessionMatch):
-    media_type: OneOrMany[MediaTypeWord] = ()
-    signalling: Flag | None = None
-    """Whether the flows carry signalling between the UE and the AF."""
-    af: OneOrMany[Name] = ()
-    """The host of the AF's notifUri."""
-    af_app_id: OneOrMany[Name] = ()
-    qos_reference: OneOrMany[Name] = ()
-    res_prio: OneOrMany[ResPrio] = ()
-    """The priority that the AF asks for, from 1, the lowest, to 16."""
-    mps: Flag | None = None
-    """Whether the AF marks it as a multimedia priority service."""
-    mps_id: OneOrMany[Name] = ()
-    mission_critical: Flag | None = None
-    """Whether the AF gives any of mcsId, mcpttId and mcVideoId."""
-    mcs_id: OneOrMany[Name] = ()
-    mcptt: Flag | None = None
-    mc_video: Flag | None = None
-    emergency: Flag | None = None
-    """Whether the AF's servUrn is that of an emergency service."""
-    sponsor: OneOrMany[Name] = ()
-    provider: OneOrMany[Name] = ()
-    """The application service provider."""
-
-    def contradiction(self, definitions: Definitions) -> str | None:
-        if self.mps is False and self.mps_id:
-            return "a request with an mps_id is always mps; remove one key"
-        if self.mission_critical is False and (self.mcs_id or self.mcptt or self.mc_video):
-            return "such a request is always mission_critical; remove one key"
-        return super().contradiction(definitions)
-
-
-class MediaArp(Arp):
-    highest_priority: ArpPriority | None = None
-    """Lets the AF's resPrio raise the priority evenly, from `priority` at 1 to this at 16."""
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.highest_priority and self.highest_priority >= (self.priority or 0):
-            raise ValueError("highest_priority needs a priority with a larger number beside it")
-        return self
-
-    def priority_at(self, res_prio: int) -> int | None:
-        if not self.priority or not self.highest_priority:
-            return self.priority
-        levels = self.priority - self.highest_priority + 1
-        return self.priority - (min(res_prio, 16) - 1) * levels // 16
 
 
 class MediaSettings(Admission):
@@ -257,16 +98,13 @@ class MediaSection:
         outcome = self.rules.decide(view, trace)
         reference = view.qos_reference
         unknown = bool(reference) and reference not in self._definitions.qos_profiles
-        key = (
-            "" if unknown else reference,
-            unknown,
-            "signalling" if facts.signalling else view.media_type,
-            view.res_prio,
-            self.rules.valid_until(outcome, view.now),
-        )
-        terms = outcome.remember(key, lambda: self._build(outcome, *key))
+        if unknown:
+            reference = ""
+        kind = "signalling" if facts.signalling else view.media_type
+        inputs = reference, unknown, kind, view.res_prio, self.rules.valid_until(outcome, view.now)
+        terms = outcome.remember(inputs, lambda: self._build(outcome, *inputs))
         if trace is not None:
-            self._explain(outcome, key[0], terms, trace)
+            self._explain(outcome, reference, terms, trace)
         return terms
 
     def _build(
@@ -284,19 +122,14 @@ class MediaSection:
         )
         profile = qos.profile
         if settings.arp:
-            arp = replace(settings.arp.terms(), priority_level=settings.arp.priority_at(res_prio))
-            profile = replace(profile, arp=fill_arp(arp, profile.arp))
-        ceiling = MAX_GBR_FLOW_RATE if profile.is_gbr else MAX_NON_GBR_FLOW_RATE
+            profile = replace(profile, arp=fill_arp(settings.arp.terms_at(res_prio), profile.arp))
+        ceiling = _MAX_GBR_FLOW_RATE if profile.is_gbr else _MAX_NON_GBR_FLOW_RATE
         max_rate = settings.max_rate or ceiling
         if settings.max_rate and outcome.origins["max_rate"].in_doubt:
             max_rate = lower_rates(max_rate, ceiling)
         default_rate = settings.default_rate or qos.default_rate or profile.mbr
-        denial = None
-        if not settings.allow:
-            refuser = outcome.origins["allow"].settings
-            denial = refuser.denial("the operator's policy does not allow this service")
         return MediaTerms(
-            denial=denial,
+            denial=denial_of(outcome, "the operator's policy does not allow this service"),
             triggers=smf_triggers(outcome, self._definitions),
             valid_until=valid_until,
             qos=profile,

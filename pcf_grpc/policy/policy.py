@@ -6,21 +6,20 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from pcf_common.text_files import TextFileError, read_text
 from pcf_grpc.policy.access import AccessSection, AccessTerms
 from pcf_grpc.policy.access_facts import RegistrationFacts
 from pcf_grpc.policy.allowances import Allowance
 from pcf_grpc.policy.definitions import Definitions
 from pcf_grpc.policy.document import Document
 from pcf_grpc.policy.emergency import EmergencySection
-from pcf_grpc.policy.errors import Mistake, PolicyError
 from pcf_grpc.policy.facts import MediaFacts, SessionFacts
-from pcf_grpc.policy.mbs import MbsFacts, MbsSection, MbsTerms
+from pcf_grpc.policy.mbs import MbsSection, MbsTerms
+from pcf_grpc.policy.mbs_facts import MbsFacts
 from pcf_grpc.policy.media import MediaSection
 from pcf_grpc.policy.model import read_model
 from pcf_grpc.policy.rules import Layer
 from pcf_grpc.policy.session import SessionSection
-from pcf_grpc.policy.source import MAX_FILE_BYTES, Source
+from pcf_grpc.policy.source import Source, read_file
 from pcf_grpc.policy.terms import MediaTerms, SessionTerms, Sponsor, TransferPolicy
 from pcf_grpc.policy.trace import Trace
 from pcf_grpc.policy.ue_policy import UePolicySection, UePolicyTerms
@@ -40,13 +39,10 @@ class Policy:
         self._media = MediaSection(document.media_rules, self._plans("media"), definitions)
         self.emergency = EmergencySection(document.emergency, definitions)
         self._mbs = MbsSection(document.mbs_rules, self._plans("mbs"), definitions)
-        self._access = AccessSection(
-            document.access_rules, self._plans("access"), document.presence_areas, definitions
-        )
+        self._access = AccessSection(document.access_rules, self._plans("access"), definitions)
         self._ue_policy = UePolicySection(
             document.ue_policy_rules,
             self._plans("ue_policy"),
-            document.presence_areas,
             definitions,
             document.ursp_rules,
             document.ursp_command_size,
@@ -104,14 +100,6 @@ class Policy:
 def parse_policy(text: str, name: str = "policy") -> Policy:
     """Raises PolicyError, whose messages call the text `name`."""
     return Policy(Source(text, name))
-
-
-def read_file(path: str | Path, max_bytes: int = MAX_FILE_BYTES) -> str:
-    """The text of one of the operator's files. Raises PolicyError."""
-    try:
-        return read_text(path, max_bytes)
-    except TextFileError as error:
-        raise PolicyError(str(path), [Mistake(error.line or 0, 0, error.reason)]) from None
 
 
 def load_policy(path: str | Path) -> Policy:

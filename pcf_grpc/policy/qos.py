@@ -14,7 +14,7 @@ from pcf.v1.common_pb2 import (
     QosResourceType,
 )
 from pcf.v1.sm_policy_decision_pb2 import QosCharacteristics, QosData
-from pcf_grpc.policy.arp import Arp, ArpPriority, fill_arp, priority_or, show_arp  # noqa: F401
+from pcf_grpc.policy.arp import Arp, priority_or, show_arp
 from pcf_grpc.policy.errors import quote
 from pcf_grpc.policy.model import Model, Name, Scalar, defined_in, short_or_long
 from pcf_grpc.policy.source import Source

@@ -6,11 +6,12 @@ from typing import Any
 
 from pcf.v1 import common_pb2
 from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData
+from pcf_grpc.policy.arp import fill_arp
 from pcf_grpc.policy.definitions import Definitions
 from pcf_grpc.policy.enforcement import apply_spent, restrict
 from pcf_grpc.policy.facts import SessionFacts
-from pcf_grpc.policy.qos import STANDARD_5QIS, QosChoice, fill_arp, show_qos
-from pcf_grpc.policy.rules import Layer, Outcome, Rule, RuleSet
+from pcf_grpc.policy.qos import STANDARD_5QIS, QosChoice, show_qos
+from pcf_grpc.policy.rules import Layer, Outcome, Rule, RuleSet, subscriber_denial_of
 from pcf_grpc.policy.session_facts import (
     CREDIT_TRIGGERS,
     SessionMatch,
@@ -21,7 +22,6 @@ from pcf_grpc.policy.session_settings import SessionSettings
 from pcf_grpc.policy.terms import (
     AccessSteering,
     ArpTerms,
-    Denial,
     OperatorRule,
     QosProfile,
     Rates,
@@ -33,6 +33,7 @@ from pcf_grpc.policy.values import capped, show_rates
 
 _BUILT_IN_QOS = QosProfile(9, is_gbr=False, arp=ArpTerms(9, may_preempt=False, preemptable=True))
 _NOT_IP = (common_pb2.PDU_SESSION_TYPE_ETHERNET, common_pb2.PDU_SESSION_TYPE_UNSTRUCTURED)
+_NOT_ADMITTED = "the operator's policy does not admit this PDU session"
 
 SessionRule = Rule[SessionMatch, SessionSettings]
 
@@ -49,8 +50,8 @@ class SessionSection:
             "session_rules", rules, SessionSettings, SessionView, definitions, plans
         )
         self._pcc_rules = {
-            name: (position, entry.terms(name, definitions.qos(entry.qos) if entry.qos else None))
-            for position, (name, entry) in enumerate(definitions.pcc_rules.items())
+            name: (position, definitions.operator_rule(name))
+            for position, name in enumerate(definitions.pcc_rules)
         }
         for layer in self.rules.layers():
             for key in ("default_qos", "fallback_qos"):
@@ -115,7 +116,7 @@ class SessionSection:
         ambr = _ambr_before_ceiling(settings, context)
         triggers = smf_triggers(outcome, self._definitions)
         terms = SessionTerms(
-            denial=None if settings.allow else _denial(outcome.origins["allow"]),
+            denial=subscriber_denial_of(outcome, _NOT_ADMITTED),
             triggers=triggers.union(CREDIT_TRIGGERS if settings.when_out_of_credit else ()),
             valid_until=valid_until,
             session_ambr=capped(ambr, settings.max_ambr),
@@ -187,12 +188,6 @@ class SessionSection:
                 self.rules.note(trace, "ambr", show_rates(in_force), layer, "when_spent")
         if terms.session_ambr != in_force:
             note("ambr", show_rates(terms.session_ambr), "when_out_of_credit")
-
-
-def _denial(layer: Layer[SessionSettings]) -> Denial:
-    if layer.rule and layer.rule.match and layer.rule.match.known is False:
-        return layer.settings.denial("the subscriber is not known", user_unknown=True)
-    return layer.settings.denial("the operator's policy does not admit this PDU session")
 
 
 def _ambr_before_ceiling(settings: SessionSettings, context: SmPolicyContextData) -> Rates:

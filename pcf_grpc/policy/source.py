@@ -6,10 +6,12 @@ converts its own text.
 
 import unicodedata
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
 import yaml
 
+from pcf_common.text_files import TextFileError, read_text
 from pcf_grpc.policy.errors import Mistake, PolicyError, quote
 
 MAX_FILE_BYTES = 2 * 1024 * 1024
@@ -99,6 +101,14 @@ class Source:
 
     def refuse(self, place: Place, message: str) -> NoReturn:
         raise PolicyError(self.name, [*self._mistakes, Mistake(*place, message)]) from None
+
+
+def read_file(path: str | Path, max_bytes: int = MAX_FILE_BYTES) -> str:
+    """The text of one of the operator's files. Raises PolicyError."""
+    try:
+        return read_text(path, max_bytes)
+    except TextFileError as error:
+        raise PolicyError(str(path), [Mistake(error.line or 0, 0, error.reason)]) from None
 
 
 def show(node: Any) -> str:

@@ -18,8 +18,8 @@ from pcf_grpc.policy.errors import (
     quote,
 )
 from pcf_grpc.policy.identifiers import parse_supi
-from pcf_grpc.policy.policy import Policy, read_file
-from pcf_grpc.policy.source import normalize
+from pcf_grpc.policy.policy import Policy
+from pcf_grpc.policy.source import normalize, read_file
 
 MAX_LIST_BYTES = 64 * 1024 * 1024
 MAX_NAMES = 32

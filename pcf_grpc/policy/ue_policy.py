@@ -8,7 +8,6 @@ from typing import Annotated
 from pydantic import Field
 
 from pcf_grpc.policy.access_facts import (
-    PresenceArea,
     RegistrationFacts,
     RegistrationMatch,
     RegistrationView,
@@ -75,13 +74,11 @@ class UePolicySection:
         self,
         rules: Sequence[UePolicyRule],
         plans: Mapping[str, Layer[UePolicySettings]],
-        presence_areas: Mapping[str, PresenceArea],
         definitions: Definitions,
         entries: Mapping[str, UrspRuleEntry],
         command_size: int,
     ) -> None:
         self._definitions = definitions
-        self._presence_areas = presence_areas
         self._command_size = command_size
         self.rules = RuleSet(
             "ue_policy_rules", rules, UePolicySettings, UePolicyView, definitions, plans
@@ -122,9 +119,9 @@ class UePolicySection:
                     self._definitions.source.complain((*layer.path, "ursp_rules"), message)
 
     def terms(self, facts: RegistrationFacts, trace: Trace | None) -> UePolicyTerms:
-        view = UePolicyView(self._definitions, self._presence_areas, facts)
+        view = UePolicyView(self._definitions, facts)
         outcome = self.rules.decide(view, trace)
-        standing = standing_of(self.rules, outcome, self._presence_areas, facts.now)
+        standing = standing_of(self.rules, outcome, facts.now)
         names = [name for name, is_on in outcome.settings.ursp_rules.items() if is_on]
         bookings: tuple[Booking, ...] = ()
         if providers := {each for name in names for each in self._providers.get(name, ())}:

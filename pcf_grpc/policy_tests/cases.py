@@ -12,7 +12,7 @@ from pcf_grpc.policy.arp import ArpPriority
 from pcf_grpc.policy.errors import not_defined
 from pcf_grpc.policy.identifiers import Plmn, Slice, parse_supi
 from pcf_grpc.policy.load_levels import Load
-from pcf_grpc.policy.media import MediaTypeWord, ResPrio
+from pcf_grpc.policy.media_facts import MediaTypeWord, ResPrio
 from pcf_grpc.policy.model import (
     ListOf,
     Model,
@@ -24,9 +24,8 @@ from pcf_grpc.policy.model import (
     read_model,
     short_or_long,
 )
-from pcf_grpc.policy.policy import read_file
 from pcf_grpc.policy.qos import FiveQi
-from pcf_grpc.policy.source import Source
+from pcf_grpc.policy.source import Source, read_file
 from pcf_grpc.policy.terms import Rates
 from pcf_grpc.policy.ue import Access, Rat
 from pcf_grpc.policy.ursp_traffic import OsId

@@ -6,6 +6,7 @@ from typing import Any
 from pcf.store.v1.access_pb2 import AmfAssociation
 from pcf.v1 import am_policy_control_pb2 as n15
 from pcf.v1.location_pb2 import PRESENCE_STATE_IN_AREA
+from pcf.v1.ue_policy_control_pb2 import UePolicyAssociationRequest
 from pcf_grpc.access.derive import select_dnn
 from pcf_grpc.network.view import NetworkView
 from pcf_grpc.policy import Policy, Trace
@@ -15,11 +16,11 @@ from pcf_grpc.policy_tests.requests import sm_context, stored_subscriber
 
 
 def access_values(policy: Policy, given: Given, trace: Trace) -> dict[str, Any]:
-    facts, context = _facts(policy, given, "am"), sm_context(given)
-    request = facts.association.am
-    request.allowed_snssais.append(context.slice_info)
-    request.ue_ambr.CopyFrom(context.subs_sess_ambr)
-    terms = policy.access(facts, trace)
+    context = sm_context(given)
+    request = n15.AmPolicyAssociationRequest(
+        allowed_snssais=[context.slice_info], ue_ambr=context.subs_sess_ambr, **_ue_members(given)
+    )
+    terms = policy.access(_facts(policy, given, AmfAssociation(am=request)), trace)
     asked = n15.SmfSelectionData(dnn=given.dnn, snssai=context.slice_info)
     return {
         "allow": terms.standing.denial is None,
@@ -32,11 +33,13 @@ def access_values(policy: Policy, given: Given, trace: Trace) -> dict[str, Any]:
 
 
 def ursp_rule_names(policy: Policy, given: Given, trace: Trace) -> list[str]:
-    terms = policy.ue_policy(_facts(policy, given, "ue"), trace)
+    association = AmfAssociation(ue=UePolicyAssociationRequest(**_ue_members(given)))
+    terms = policy.ue_policy(_facts(policy, given, association), trace)
     return [] if terms.standing.denial else sorted(terms.rules)
 
 
-def _facts(policy: Policy, given: Given, kind: str) -> RegistrationFacts:
+def _ue_members(given: Given) -> dict[str, Any]:
+    """Those that both of an AMF's requests have."""
     context = sm_context(given)
     request: dict[str, Any] = {
         "supi": given.supi,
@@ -51,10 +54,11 @@ def _facts(policy: Policy, given: Given, kind: str) -> RegistrationFacts:
         # The UE is at home, and whatever its MNC is, its first digits are in its IMSI.
         digits = given.supi.partition("-")[2] if given.supi.startswith("imsi-") else "00101"
         request["guami"] = {"plmn_id": {"mcc": digits[:3], "mnc": digits[3:5]}}
-    if kind == "am":
-        request["allowed_snssais"] = [context.slice_info]
-    members: dict[str, Any] = {kind: request}
-    association = AmfAssociation(os_ids=given.os, **members)
+    return request
+
+
+def _facts(policy: Policy, given: Given, association: AmfAssociation) -> RegistrationFacts:
+    association.os_ids.extend(given.os)
     for name in given.presence:
         association.presence[str(policy.document.presence_areas[name].id)] = PRESENCE_STATE_IN_AREA
     levels = NetworkView(loads={given.slice: given.slice_load}).levels_for(policy, association)

@@ -8,7 +8,7 @@ from pcf_common.problems import Problem
 from pcf_grpc.analytics import slice_load
 from pcf_grpc.analytics.performance import take_performance
 from pcf_grpc.bdt.kind import LEDGER, LEDGER_KEY
-from pcf_grpc.bdt.planning import Tx as LedgerTx
+from pcf_grpc.bdt.ledger import Tx as LedgerTx
 from pcf_grpc.network.kind import NETWORK, NETWORK_KEY
 from pcf_grpc.network.state import Tx as NetworkTx
 from pcf_grpc.records.engine import Records

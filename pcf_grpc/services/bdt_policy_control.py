@@ -5,7 +5,7 @@ from pcf_common.causes import Cause
 from pcf_grpc.bdt import negotiation
 from pcf_grpc.bdt.directory import TransferDirectory, note_foreign
 from pcf_grpc.bdt.kind import LEDGER, LEDGER_KEY
-from pcf_grpc.bdt.planning import Tx
+from pcf_grpc.bdt.ledger import Tx
 from pcf_grpc.records.engine import Records
 from pcf_grpc.records.ids import ResourceIds
 

@@ -13,6 +13,7 @@ from pcf.v1.af_events_pb2 import (
 from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData, SmPolicyUpdateContextData, UeCampingRep
 from pcf_grpc.decide.derive import live_app_sessions
 from pcf_grpc.decide.subscriptions import TRIGGERS
+from pcf_grpc.policy.ue import NON_3GPP_RATS
 from pcf_grpc.subscriber.af_reports import is_subscribed, notify_af
 from pcf_grpc.subscriber.context import Tx
 
@@ -21,15 +22,6 @@ _MEMBERS = {
     AF_EVENT_PLMN_CHG: ("plmn_id",),
     AF_EVENT_ACCESS_TYPE_CHANGE: ("access_type", "rat_type", "an_gw_addr"),
 }
-_NON_3GPP_RATS = (
-    common_pb2.RAT_TYPE_WLAN,
-    common_pb2.RAT_TYPE_VIRTUAL,
-    common_pb2.RAT_TYPE_WIRELINE,
-    common_pb2.RAT_TYPE_WIRELINE_CABLE,
-    common_pb2.RAT_TYPE_WIRELINE_BBF,
-    common_pb2.RAT_TYPE_TRUSTED_N3GA,
-    common_pb2.RAT_TYPE_TRUSTED_WLAN,
-)
 
 
 def report_changes(
@@ -105,7 +97,7 @@ def value_of(context: SmPolicyContextData, event: AfEvent.ValueType) -> EventsNo
     if context.rat_type and not context.access_type:
         # Some SMFs give only the RAT.
         value.access_type = common_pb2.ACCESS_TYPE_3GPP_ACCESS
-        if context.rat_type in _NON_3GPP_RATS:
+        if context.rat_type in NON_3GPP_RATS:
             value.access_type = common_pb2.ACCESS_TYPE_NON_3GPP_ACCESS
     if context.serv_nf_id.HasField("an_gw_addr"):
         value.an_gw_addr.CopyFrom(context.serv_nf_id.an_gw_addr)

@@ -25,7 +25,7 @@ from pcf_grpc.decide.derive import live_app_sessions
 from pcf_grpc.decide.forking import media_of
 from pcf_grpc.decide.sponsoring import is_sponsored
 from pcf_grpc.decide.transfer import adopt_transfer_policy
-from pcf_grpc.policy.media import is_mission_critical
+from pcf_grpc.policy.media_facts import is_mission_critical
 from pcf_grpc.policy.terms import Rates, TransferPolicy
 from pcf_grpc.rpc.validation import validate
 from pcf_grpc.security.ownership import is_visible
