@@ -48,7 +48,10 @@ class Lab:
         plan = {"seconds": self.seconds, "warmup": min(2, self.seconds / 4)} | plan
         report = _run(Plan(server.urls, pids=server.pids, **plan))
         self.runs.append({"label": label} | report)
-        warn(f"  {label}: {report['calls_per_second']} calls/s, {report['cpu_ms_per_call']} ms CPU")
+        warn(
+            f"  {label}: {report['calls_per_second']} calls/s, {report['cpu_ms_per_call']} ms CPU,"
+            f" {report['steal_percent']}% steal"
+        )
         if not may_fail and (report["failed"] or not report["completed"]):
             raise CommandError(f"{label}: calls failed: {report['failures'] | report['refusals']}")
         return report

@@ -34,6 +34,7 @@ def latency(lab: Lab) -> Iterator[Figure]:
     yield figure("p99 from AF request to SMF notification", _p99s(runs, "rules_installed"), "ms")
     yield figure("Half the top rate", (run["offered_rate"] for run in runs), "calls/s")
     yield figure("Calls not completed at that rate", (_lost(run) for run in runs), "%")
+    yield figure("Steal time at that rate", (run["steal_percent"] for run in runs), "%")
 
 
 def overload(lab: Lab) -> Iterator[Figure]:

@@ -67,6 +67,7 @@ def report_of(plan: Plan, tally: Tally, usage: Usage, seconds: float, own_cpu: f
         "calls_per_second": round(tally.completed / seconds, 1),
         "latency_ms": {name: found for name, found in latencies.items() if found["count"]},
         "generator_cpu_ms_per_call": per_call(own_cpu, tally.ended),
+        "steal_percent": round(usage.steal_percent, 1),
     }
     if plan.pids:
         report |= {
@@ -116,6 +117,7 @@ def _totals(report: Report) -> Iterator[tuple[str, Text]]:
         ("CPU a call, ms", "cpu_ms_per_call", 2),
         ("Peak memory, MB", "peak_memory_mb", 1),
         ("Generator's CPU a call, ms", "generator_cpu_ms_per_call", 2),
+        ("CPU time taken by the hypervisor, %", "steal_percent", 1),
     ):
         if report.get(name) or name in ("completed", "failed"):
             yield title, _number(report[name], decimals)

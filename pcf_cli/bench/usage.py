@@ -28,6 +28,7 @@ class Usage:
         self._seen: dict[psutil.Process, _Seen] = {}
         self._started = False
         self.peak_memory_mb = 0.0
+        self._machine_at_start = psutil.cpu_times()
         self.sample()
         self._started = True
 
@@ -38,6 +39,13 @@ class Usage:
     @property
     def memory_mb(self) -> float:
         return sum(seen.rss for seen in self._seen.values()) / _MB
+
+    @property
+    def steal_percent(self) -> float:
+        """The share of the machine's CPU time that a hypervisor has given to others."""
+        now, then = psutil.cpu_times(), self._machine_at_start
+        stolen: float = getattr(now, "steal", 0) - getattr(then, "steal", 0)
+        return 100 * stolen / (sum(now) - sum(then)) if stolen else 0
 
     def processes(self) -> list[dict[str, Any]]:
         return [

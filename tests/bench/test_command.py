@@ -29,6 +29,7 @@ def test_calls_over_rest_are_measured_and_leave_nothing_behind(pcf):
     assert report["latency_ms"]["request"]["count"] == 160
     assert {process["name"] for process in report["processes"]} == {"core", "adapter"}
     assert report["cpu_ms_per_call"] > 0
+    assert 0 <= report["steal_percent"] <= 100
     assert report["peak_memory_mb"] >= report["memory_mb"] > 0
     assert "imsi-" not in pcf.run("sessions", "list").stdout
 
