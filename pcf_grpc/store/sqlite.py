@@ -61,6 +61,7 @@ class SqliteStore:
         if not path.exists():
             # It holds subscribers' identities and locations.
             path.touch(mode=0o600)
+        self._writer_is_idle = True
         self._writer = resources.enter_context(closing(_connect(path)))
         migrate(self._writer)
         self._writer.execute("PRAGMA journal_mode = WAL")
@@ -149,8 +150,10 @@ class SqliteStore:
         self._resources.close()
 
     def _read(self, query: str, parameters: Sequence[object] = ()) -> list[Any]:
+        # Each commit empties the reader's cache of pages, but not the writer's.
+        database = self._writer if self._writer_is_idle else self._reader
         try:
-            return self._reader.execute(query, parameters).fetchall()
+            return database.execute(query, parameters).fetchall()
         except sqlite3.Error as error:
             raise StoreError(str(error)) from error
 
@@ -158,18 +161,25 @@ class SqliteStore:
         return self._writes.submit(statements)
 
     async def _commit_batch(self, batch: list[Change | _Statements]) -> list[Any]:
+        self._writer_is_idle = False
         try:
             self._writer.execute("BEGIN IMMEDIATE")
             results = [self._execute(write) for write in batch]
+            changes = [
+                write
+                for write, written in zip(batch, results, strict=True)
+                if isinstance(write, Change) and written
+            ]
+            _count(self._writer, changes)
             await asyncio.get_running_loop().run_in_executor(self._committer, self._writer.commit)
         except Exception:
             self._needs_probe = True
             with suppress(sqlite3.Error):
                 self._writer.rollback()
             raise
-        for write, written in zip(batch, results, strict=True):
-            if isinstance(write, Change) and written:
-                self._recent.keep(write)
+        self._writer_is_idle = True
+        for change in changes:
+            self._recent.keep(change)
         return results
 
     def _execute(self, write: Change | _Statements) -> Any:
@@ -248,10 +258,17 @@ def _apply(database: sqlite3.Connection, change: Change) -> bool:
         database.execute(
             "INSERT INTO outbox VALUES (?, ?, ?)", (key, pending.notification_id, pending.queued_at)
         )
-    for count in change.counted.items():
+    return True
+
+
+def _count(database: sqlite3.Connection, changes: list[Change]) -> None:
+    added: dict[str, int] = {}
+    for change in changes:
+        for name, count in change.counted.items():
+            added[name] = added.get(name, 0) + count
+    for name, count in added.items():
         database.execute(
             "INSERT INTO counts VALUES (?, 0, ?)"
             " ON CONFLICT (name, shard) DO UPDATE SET value = value + excluded.value",
-            count,
+            (name, count),
         )
-    return True
