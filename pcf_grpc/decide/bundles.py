@@ -8,20 +8,21 @@ from pcf.v1.sm_policy_decision_pb2 import PccRule, SmPolicyDecision
 
 # The maps whose entries exist only for the rules that refer to them.
 RULE_DATA_MAPS = ("qos_decs", "traff_cont_decs", "chg_decs", "conds", "qos_mon_decs")
+# The map that each of a rule's lists of references leads to.
+_REFERENCES = {
+    "ref_qos_data": "qos_decs",
+    "ref_alt_qos_params": "qos_decs",
+    "ref_tc_data": "traff_cont_decs",
+    "ref_chg_data": "chg_decs",
+    "ref_qos_mon": "qos_mon_decs",
+}
 
 
 def rule_data(rule: PccRule) -> Iterator[tuple[str, str]]:
     """The map and key of each entry that belongs to the rule."""
-    for key in rule.ref_qos_data:
-        yield "qos_decs", key
-    for key in rule.ref_alt_qos_params:
-        yield "qos_decs", key
-    for key in rule.ref_tc_data:
-        yield "traff_cont_decs", key
-    for key in rule.ref_chg_data:
-        yield "chg_decs", key
-    for key in rule.ref_qos_mon:
-        yield "qos_mon_decs", key
+    for references, map_name in _REFERENCES.items():
+        for key in getattr(rule, references)[:]:
+            yield map_name, key
     if rule.ref_cond_data:
         yield "conds", rule.ref_cond_data
 

@@ -8,7 +8,7 @@ from collections.abc import Container, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from pcf.v1.options_pb2 import Null
-from pcf.v1.sm_policy_decision_pb2 import PccRule, SmPolicyDecision
+from pcf.v1.sm_policy_decision_pb2 import PccRule, SessionRule, SmPolicyDecision
 from pcf_common.descriptors import map_value, rules_of
 from pcf_grpc.decide.bundles import RULE_DATA_MAPS, drop_orphans, rule_data
 from pcf_grpc.decide.smf_profiles import SmfProfile
@@ -164,9 +164,9 @@ def _mark_losses(old: Any, new: Any) -> bool:
 
 
 def _strip_nulls(entry: Any) -> None:
-    if hasattr(entry, "nulls"):
+    if "nulls" in entry.DESCRIPTOR.fields_by_name:
         entry.ClearField("nulls")
-    if hasattr(entry, "auth_def_qos") and entry.auth_def_qos.nulls:
+    if type(entry) is SessionRule and entry.auth_def_qos.nulls:
         entry.auth_def_qos.ClearField("nulls")
 
 

@@ -1,6 +1,7 @@
 """Which consumer a callback URI belongs to."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from pcf_common.limits import NEIGHBOUR_SCHEME, SBI_CONSUMER
@@ -16,6 +17,8 @@ class Route(NamedTuple):
     peer: str
 
 
+# It is asked several times in each transaction.
+@lru_cache(maxsize=1024)
 def route_of(callback_uri: str) -> Route | None:
     """None for the empty strings, bare paths and free text that some clients send."""
     if match := _HTTP.fullmatch(callback_uri):

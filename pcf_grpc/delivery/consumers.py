@@ -19,19 +19,18 @@ class Stream:
 
     async def exchange(self, notification: Notification, deadline: float) -> NotificationAnswer:
         seconds = deadline - time.time()
-        answer: asyncio.Future[NotificationAnswer] = asyncio.get_running_loop().create_future()
+        loop = asyncio.get_running_loop()
+        answer: asyncio.Future[NotificationAnswer] = loop.create_future()
         self._awaited[notification.id] = answer
         attempt = Notification()
         attempt.CopyFrom(notification)
         attempt.deadline.FromNanoseconds(int(deadline * 1e9))
         self.outgoing.put(attempt)
+        timer = loop.call_later(seconds, self._give_up, attempt, answer, seconds)
         try:
-            async with asyncio.timeout(seconds):
-                return await answer
-        except TimeoutError:
-            self.outgoing.discard(attempt)
-            return _retry(f"no answer within {round(seconds, 1):g} s")
+            return await answer
         finally:
+            timer.cancel()
             self._awaited.pop(notification.id, None)
 
     def take_answer(self, answer: NotificationAnswer) -> None:
@@ -44,6 +43,13 @@ class Stream:
         for awaited in self._awaited.values():
             if not awaited.done():
                 awaited.set_result(_retry("the consumer's stream ended"))
+
+    def _give_up(
+        self, attempt: Notification, answer: asyncio.Future[NotificationAnswer], seconds: float
+    ) -> None:
+        self.outgoing.discard(attempt)
+        if not answer.done():
+            answer.set_result(_retry(f"no answer within {round(seconds, 1):g} s"))
 
 
 class Consumers:

@@ -79,14 +79,13 @@ class Holdings:
 
     def settle(self, kind: RecordKind[R], tx: Transaction[R]) -> float | None:
         """Queues what the record needs of its neighbours. Returns when to do so again."""
-        holders = self._holders.get(kind.name)
-        if not holders and not tx.stored.held:
-            return None
         wanted = {
             f"{holder.name}/{one.name}": (holder, one)
-            for holder in (holders or {}).values()
+            for holder in self._holders.get(kind.name, {}).values()
             for one in holder.wanted(tx)
         }
+        if not (wanted or tx.stored.held):
+            return None
         moments = [_end(tx, name) for name in list(tx.stored.held) if name not in wanted]
         moments += (_keep(tx, name, *each) for name, each in wanted.items())
         return min(filter(None, moments), default=None)

@@ -52,6 +52,8 @@ class ResourceIds:
         return row is None or ownership.is_visible(StoredRecord.FromString(row.data), resource_id)
 
     async def _next_number(self) -> int:
+        if (number := next(self._reserved, None)) is not None:
+            return number
         async with self._reserving:
             number = next(self._reserved, None)
             if number is None:

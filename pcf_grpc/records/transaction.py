@@ -56,11 +56,10 @@ class Transaction(Generic[R]):
 
     def queued(self, resource_id: str) -> list[Notification]:
         """The unanswered notifications about a resource, oldest first."""
-        return [
-            outgoing.notification
-            for outgoing in self.stored.outbox
-            if outgoing.notification.resource_id == resource_id
-        ]
+        if not (outbox := self.stored.outbox):
+            return []
+        notifications = (outgoing.notification for outgoing in outbox)
+        return [each for each in notifications if each.resource_id == resource_id]
 
     def withdraw(self, resource_id: str) -> None:
         """Gives up the notifications about a resource."""
@@ -77,6 +76,8 @@ class Transaction(Generic[R]):
 
 def deliverable(stored: StoredRecord) -> dict[str, Outgoing]:
     """The first notification of each queue, by id."""
+    if not stored.outbox:
+        return {}
     heads: dict[tuple[str, str], Outgoing] = {}
     for outgoing in stored.outbox:
         notification = outgoing.notification

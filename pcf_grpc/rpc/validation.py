@@ -62,18 +62,16 @@ class _Violation(Exception):
 
 @dataclass(frozen=True)
 class _Plan:
-    checks: dict[int, _Check]
+    checks: dict[FieldDescriptor, _Check]
     required: tuple[FieldDescriptor, ...]
     required_oneofs: dict[str, str]
 
 
 def _check_message(message: Any, in_patch: bool) -> None:
-    plan = _plan(message.DESCRIPTOR)
-    present = set()
-    for field, value in message.ListFields():
-        number = field.number
-        present.add(number)
-        if check := plan.checks.get(number):
+    plan = _plan(type(message))
+    present = dict(message.ListFields())
+    for field, value in present.items():
+        if check := plan.checks.get(field):
             try:
                 check(value, in_patch)
             except _Violation as violation:
@@ -81,7 +79,7 @@ def _check_message(message: Any, in_patch: bool) -> None:
     if in_patch:
         return
     for field in plan.required:
-        if field.number not in present and field.name not in getattr(message, "unlisted", ()):
+        if field not in present and field.name not in getattr(message, "unlisted", ()):
             raise _Violation("is missing", Cause.MANDATORY_IE_MISSING).inside(field)
     for oneof, members in plan.required_oneofs.items():
         if message.WhichOneof(oneof) is None:
@@ -89,9 +87,10 @@ def _check_message(message: Any, in_patch: bool) -> None:
 
 
 @cache
-def _plan(descriptor: Descriptor) -> _Plan:
+def _plan(message_type: Any) -> _Plan:
+    descriptor: Descriptor = message_type.DESCRIPTOR
     return _Plan(
-        checks={f.number: check for f in descriptor.fields if (check := _field_check(f))},
+        checks={f: check for f in descriptor.fields if (check := _field_check(f))},
         required=tuple(field for field in descriptor.fields if rules_of(field).required),
         required_oneofs={
             oneof.name: ", ".join(field.json_name for field in oneof.fields)
@@ -135,7 +134,7 @@ def _value_check(field: FieldDescriptor, rules: options_pb2.FieldRules) -> _Chec
     if rules.format == options_pb2.FORMAT_BIT_RATE:
         return _range_check(0, MAX_BIT_RATE)
     if rules.HasField("min") or rules.HasField("max"):
-        return _range_check(rules.min, rules.max if rules.HasField("max") else 2**63 - 1)
+        return _range_check(rules.min, rules.max if rules.HasField("max") else None)
     return None
 
 
@@ -144,10 +143,12 @@ def _check_timestamp(timestamp: Timestamp, _: bool) -> None:
         raise _Violation("must be a time in the years 1 to 9999")
 
 
-def _range_check(lowest: int, highest: int) -> _Check:
+def _range_check(lowest: int, highest: int | None) -> _Check:
+    bounds = f"at least {lowest}" if highest is None else f"from {lowest} to {highest}"
+
     def check(number: int, _: bool) -> None:
-        if not lowest <= number <= highest:
-            raise _Violation(f"is {number}; it must be from {lowest} to {highest}")
+        if number < lowest or (highest is not None and number > highest):
+            raise _Violation(f"is {number}; it must be {bounds}")
 
     return check
 

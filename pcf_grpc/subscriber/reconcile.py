@@ -3,13 +3,8 @@
 from pcf.store.v1.subscriber_pb2 import SmAssociation
 from pcf.v1.app_session_pb2 import TERMINATION_CAUSE_ALL_SDF_DEACTIVATION
 from pcf.v1.notification_pb2 import Notification
-from pcf.v1.sm_policy_control_pb2 import (
-    SM_POLICY_ASSOCIATION_RELEASE_CAUSE_UE_SUBSCRIPTION,
-    SmPolicyNotification,
-)
-from pcf.v1.sm_policy_decision_pb2 import (
-    SmPolicyDecision,
-)
+from pcf.v1.sm_policy_control_pb2 import SM_POLICY_ASSOCIATION_RELEASE_CAUSE_UE_SUBSCRIPTION
+from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
 from pcf_grpc.decide.compare import apply_change, next_step
 from pcf_grpc.decide.derive import derive
 from pcf_grpc.decide.layout import Wanted, lay_out
@@ -84,17 +79,13 @@ def can_be_notified(association: SmAssociation) -> bool:
 
 
 def notify_smf(tx: Tx, association: SmAssociation, change: SmPolicyDecision, delay: float) -> None:
-    update = SmPolicyNotification(
-        resource_uri=sm_policy_uri(association.id), sm_policy_decision=change
+    notification = Notification(
+        resource_id=association.id, callback_uri=association.context.notification_uri
     )
-    tx.notify(
-        Notification(
-            resource_id=association.id,
-            callback_uri=association.context.notification_uri,
-            sm_policy_update=update,
-        ),
-        delay,
-    )
+    update = notification.sm_policy_update
+    update.resource_uri = sm_policy_uri(association.id)
+    update.sm_policy_decision.CopyFrom(change)
+    tx.notify(notification, delay)
 
 
 def mark_sent(
