@@ -44,7 +44,7 @@ def check(files: Sequence[Path], as_json: bool) -> None:
             if not as_json:
                 say(f"{file}: no mistakes")
                 if warning:
-                    warn(printable(f"{file}: warning: {warning}"))
+                    warn(f"{file}: warning: {warning}")
     if as_json:
         show_json({"mistakes": mistakes})
     if mistakes:
@@ -75,7 +75,7 @@ def _cases_beside(file: Path) -> Path:
 
 
 def run_tests(file: Path, cases_file: Path | None, as_json: bool) -> None:
-    from pcf_grpc.admin.session_type import explanation_of
+    from pcf_grpc.admin.explanations import explanation_of
     from pcf_grpc.policy_tests import load_cases, run_case
 
     if cases_file is None and (tested := _policy_beside(file)):

@@ -20,6 +20,7 @@ from pcf_cli.admin.output import (
 from pcf_cli.errors import CommandError
 
 _POLL_SECONDS = 0.1
+_MAX_NAME_LENGTH = 200
 
 
 def checked_file(path: Path) -> api.PolicyFile:
@@ -28,7 +29,7 @@ def checked_file(path: Path) -> api.PolicyFile:
     from pcf_grpc.policy import load_policy
 
     with reporting_mistakes():
-        return api.PolicyFile(text=load_policy(path).text, name=str(path)[-200:])
+        return api.PolicyFile(text=load_policy(path).text, name=str(path)[-_MAX_NAME_LENGTH:])
 
 
 def report_revision(
@@ -63,8 +64,7 @@ def show_history(admin: AdminServiceStub, as_json: bool) -> None:
             (
                 str(revision.number),
                 f"{revision.create_time.ToDatetime():%Y-%m-%d %H:%M:%S}",
-                word_for(revision, "origin")
-                + (f" to {revision.restores}" * bool(revision.restores)),
+                _made_by(revision),
                 revision.name,
                 revision.digest[:12],
                 revision.comment,
@@ -86,6 +86,11 @@ def show_text(admin: AdminServiceStub, number: int) -> None:
     sys.stdout.buffer.write(response.text.encode())
 
 
+def _made_by(revision: api.PolicyRevision) -> str:
+    origin = word_for(revision, "origin")
+    return f"{origin} to {revision.restores}" if revision.restores else origin
+
+
 def _await_rollout(admin: AdminServiceStub, number: int) -> api.RolloutStatus:
     with progress("sessions examined") as advance:
         while True:
@@ -100,7 +105,8 @@ def _await_rollout(admin: AdminServiceStub, number: int) -> api.RolloutStatus:
 
 def _rollout_text(rollout: api.RolloutStatus) -> str:
     total = 0 if rollout.finished else rollout.sessions_total
-    failed = f", {counted(rollout.records_failed, 'record')} failed" * bool(rollout.records_failed)
+    failures = rollout.records_failed
+    failed = f", {counted(failures, 'record')} failed" if failures else ""
     return (
         f"rollout {'finished' if rollout.finished else 'under way'}: "
         f"sessions examined {share(rollout.sessions_examined, total)}, "

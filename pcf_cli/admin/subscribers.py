@@ -113,13 +113,13 @@ def show(subscriber: api.SubscriberStatus, as_json: bool) -> None:
     show_table(
         ("Term", "Value", "From"),
         (
-            (name, ", ".join(own or others), "the database" if own else "the policy")
-            for name, own, others in (
-                ("plan", stored.plan.splitlines(), listed.plan.splitlines()),
-                ("groups", stored.groups, listed.groups),
-                ("categories", stored.categories, listed.categories),
+            (name, own or of_policy, "the database" if own else "the policy")
+            for name, own, of_policy in (
+                ("plan", stored.plan, listed.plan),
+                ("groups", ", ".join(stored.groups), ", ".join(listed.groups)),
+                ("categories", ", ".join(stored.categories), ", ".join(listed.categories)),
             )
-            if own or others
+            if own or of_policy
         ),
         "Subscription",
     )

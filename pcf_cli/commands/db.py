@@ -20,11 +20,12 @@ def backup(
     database: options.Database = None,
 ) -> None:
     """Save a snapshot of the database, SQLite or PostgreSQL, while it serves."""
+    from pcf_cli.admin.output import counted
     from pcf_grpc.store.transfer import back_up
 
     with _store_errors():
         count = back_up(options.settings_from(config, database=database).database, file)
-    print(f"saved {_records(count)} to {file}")
+    print(f"saved {counted(count, 'record')} to {file}")
 
 
 @commands.command()
@@ -34,11 +35,12 @@ def copy(
     database: options.Database = None,
 ) -> None:
     """Copy an SQLite file into the empty PostgreSQL database that --database names."""
+    from pcf_cli.admin.output import counted
     from pcf_grpc.store.transfer import copy_to_postgres
 
     with _store_errors():
         count = copy_to_postgres(file, options.settings_from(config, database=database).database)
-    print(f"copied {_records(count)} from {file}")
+    print(f"copied {counted(count, 'record')} from {file}")
 
 
 @contextmanager
@@ -49,7 +51,3 @@ def _store_errors() -> Iterator[None]:
         yield
     except StoreError as error:
         raise CommandError(str(error)) from None
-
-
-def _records(count: int) -> str:
-    return f"{count:,} record{'' if count == 1 else 's'}"

@@ -11,9 +11,11 @@ from pcf_common.problems import Problem
 from pcf_grpc.access import delivery
 from pcf_grpc.access.compare import PolicyUpdate, am_triggers, ue_triggers
 from pcf_grpc.access.derive import select_dnn
-from pcf_grpc.access.endings import kind_of, notifications, remove, resource_uri
-from pcf_grpc.access.facts import Report, facts_for, take_first_facts, take_report
+from pcf_grpc.access.endings import remove
+from pcf_grpc.access.facts import facts_for
+from pcf_grpc.access.notifying import kind_of, resource_uri, unanswered
 from pcf_grpc.access.reconcile import change_for, derive_wanted, reconcile, reconcile_all
+from pcf_grpc.access.reports import Report, take_first_facts, take_report
 from pcf_grpc.policy.access_facts import request_of
 from pcf_grpc.records.ids import not_found
 from pcf_grpc.security.ownership import is_visible
@@ -23,6 +25,7 @@ from pcf_grpc.subscriber.context import Tx, log
 MAX_ASSOCIATIONS = 4
 # Lets an answer arrive before the notification that finishes its work.
 _FOLLOW_UP_SECONDS = 0.1
+# Of the policies that an AMF may hold, after answers that may have been lost or overtaken.
 _MAX_HELD = 8
 
 
@@ -124,7 +127,7 @@ def _update(tx: Tx, association: AmfAssociation, report: Report) -> PolicyUpdate
     else:
         association.last_update = checksum
         _replace(association.held_before_update, held)
-    in_flight = notifications(tx, association)
+    in_flight = unanswered(tx, association)
     if in_flight and association.HasField("sent"):
         held = _distinct([*held, association.sent])
         association.crossed = True
@@ -166,7 +169,7 @@ def _make_room(tx: Tx, new: AmfAssociation) -> None:
 
 
 def _distinct(policies: Iterable[AmfPolicy]) -> list[AmfPolicy]:
-    """Copies."""
+    """Copies, which outlast a change to the record."""
     serialized = dict.fromkeys(each.SerializeToString(deterministic=True) for each in policies)
     return [AmfPolicy.FromString(each) for each in serialized][:_MAX_HELD]
 

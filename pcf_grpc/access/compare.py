@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, get_args
 
 from pcf.store.v1.access_pb2 import AmfPolicy
 from pcf.v1.am_policy_control_pb2 import AmPolicyUpdate, AmRequestTrigger, SmfSelectionData
@@ -13,11 +13,7 @@ from pcf.v1.ue_policy_control_pb2 import UePolicyUpdate, UeRequestTrigger
 
 PolicyUpdate = AmPolicyUpdate | UePolicyUpdate
 
-_VALUES: tuple[Literal["serv_area_res", "rfsp", "ue_ambr"], ...] = (
-    "serv_area_res",
-    "rfsp",
-    "ue_ambr",
-)
+_ValueName = Literal["serv_area_res", "rfsp", "ue_ambr"]
 
 
 def am_triggers(policy: AmfPolicy) -> list[AmRequestTrigger.ValueType]:
@@ -48,7 +44,7 @@ def am_change(held: Sequence[AmfPolicy], wanted: AmfPolicy) -> tuple[AmPolicyUpd
 
     values = {
         name: getattr(after, name)
-        for name in _VALUES
+        for name in get_args(_ValueName)
         if any(_value(each, name) != _value(after, name) for each in held)
     }
     change = AmPolicyUpdate(triggers=am_triggers(after), **values)
@@ -99,7 +95,7 @@ def _change_selection(
             change.candidates[key].nulls.add(field="dnns")
 
 
-def _value(policy: AmfPolicy, name: Literal["serv_area_res", "rfsp", "ue_ambr"]) -> object:
+def _value(policy: AmfPolicy, name: _ValueName) -> object:
     return getattr(policy, name) if policy.HasField(name) else None
 
 

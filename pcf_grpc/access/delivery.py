@@ -26,7 +26,12 @@ _MAX_SECTIONS = 1024
 
 
 def path_of(association: AmfAssociation) -> str:
+    """Names the way to the UE, which changes with the association and with its AMF."""
     return f"{association.id}/{association.relocations}"
+
+
+def association_id_in(path: str) -> str:
+    return path.partition("/")[0]
 
 
 def carrier(tx: Tx) -> AmfAssociation | None:
@@ -200,7 +205,7 @@ def _transmit(tx: Tx, association: AmfAssociation, command: UePolicyCommand) -> 
 def _end_command(tx: Tx, delivery: UePolicyDelivery) -> None:
     """The UE's answer can overtake the AMF's, which must not then be taken for the next one's."""
     delivery.ClearField("command")
-    for call in tx.queued(delivery.path.partition("/")[0]):
+    for call in tx.queued(association_id_in(delivery.path)):
         if call.HasField("neighbour_call"):
             tx.discard(call.id)
 

@@ -10,8 +10,9 @@ from pcf.v1.udr_pb2 import SubscribeToPolicyDataRequest, SubscribeToPolicyDataRe
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from pcf_common.settings.neighbours import Udr
-from pcf_grpc.access.delivery import context_of
-from pcf_grpc.access.endings import kind_of, terminate
+from pcf_grpc.access.delivery import association_id_in, context_of
+from pcf_grpc.access.endings import terminate
+from pcf_grpc.access.notifying import kind_of
 from pcf_grpc.access.reconcile import reconcile_all
 from pcf_grpc.neighbours.calls import CALLBACK_ROOT, Reply
 from pcf_grpc.neighbours.holdings import Holder, Wanted
@@ -25,7 +26,8 @@ _DATA = {"am": "am-data", "ue": "ue-policy-set"}
 _UNKNOWN = "the UDR has no access and mobility policy data for this subscriber"
 # A subscription that took longer than this to make may have missed a change.
 _PROMPT_SECONDS = 2.0
-_LAST_VERSION = 2**32 - 2**16
+# `udr_version` has 32 bits, and goes round without passing 0.
+_LAST_VERSION = 2**32 - 1
 
 
 class AccessNeighbours:
@@ -33,23 +35,18 @@ class AccessNeighbours:
         self._udr = udr
         self._lookups = lookups
         self.follows_udr = udr.enabled and udr.subscribe
-
-        def hold(name: str, neighbour: str, response: Any, wanted: Any, replied: Any) -> None:
-            holder: Holder[Any, Any] = Holder(
-                name=name,
-                neighbour=neighbour,
-                response_type=response,
-                wanted=wanted,
-                replied=replied,
-            )
-            records.holdings.add(SUBSCRIBER, holder)
-
         if udr.enabled:
-            hold("access-data", "udr", pb.GetAccessDataResponse, _reads, self._take_data)
+            reads = Holder(
+                name="access-data",
+                neighbour="udr",
+                response_type=pb.GetAccessDataResponse,
+                wanted=_reads,
+                replied=self._take_data,
+            )
+            records.holdings.add(SUBSCRIBER, reads)
         if self.follows_udr:
-            response = SubscribeToPolicyDataResponse
-            hold("access-data-changes", "udr", response, _data_subscriptions, _data_subscribed)
-        hold("ue-messages", "amf", pb.SubscribeToUeMessagesResponse, _n1_wanted, _n1_subscribed)
+            records.holdings.add(SUBSCRIBER, _DATA_SUBSCRIPTIONS)
+        records.holdings.add(SUBSCRIBER, _N1_SUBSCRIPTION)
 
     async def read_data(self, association: AmfAssociation) -> None:
         """Raises a Problem if the settings do not let the association open as things are."""
@@ -118,7 +115,7 @@ def _n1_wanted(tx: Tx) -> list[Wanted]:
     if not registration.delivery.subscribing:
         return []
     path = registration.delivery.path
-    association = registration.associations.get(path.partition("/")[0])
+    association = registration.associations.get(association_id_in(path))
     if association is None:
         return []
     request = pb.SubscribeToUeMessagesRequest(
@@ -131,3 +128,19 @@ def _n1_subscribed(tx: Tx, path: str, reply: Reply[Any]) -> None:
     if reply.response is not None and tx.record.registration.delivery.path == path:
         tx.record.registration.delivery.subscribed = True
         reconcile_all(tx)
+
+
+_DATA_SUBSCRIPTIONS = Holder(
+    name="access-data-changes",
+    neighbour="udr",
+    response_type=SubscribeToPolicyDataResponse,
+    wanted=_data_subscriptions,
+    replied=_data_subscribed,
+)
+_N1_SUBSCRIPTION = Holder(
+    name="ue-messages",
+    neighbour="amf",
+    response_type=pb.SubscribeToUeMessagesResponse,
+    wanted=_n1_wanted,
+    replied=_n1_subscribed,
+)

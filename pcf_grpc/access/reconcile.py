@@ -9,9 +9,14 @@ from pcf.v1.location_pb2 import PRESENCE_STATE_IN_AREA
 from pcf_grpc.access import delivery
 from pcf_grpc.access.compare import PolicyUpdate, am_change, ue_change
 from pcf_grpc.access.derive import derive_am, derive_ue
-from pcf_grpc.access.endings import callback_uri, notifications, notify_amf, resource_uri, terminate
+from pcf_grpc.access.endings import terminate
 from pcf_grpc.access.facts import facts_for
-from pcf_grpc.delivery.callbacks import route_of
+from pcf_grpc.access.notifying import (
+    can_be_notified,
+    notify_amf,
+    resource_uri,
+    unanswered,
+)
 from pcf_grpc.policy.access_facts import Standing
 from pcf_grpc.policy.policy_counters import statuses_at
 from pcf_grpc.subscriber.context import Tx
@@ -47,7 +52,7 @@ def reconcile(tx: Tx, association: AmfAssociation, delay: float = 0) -> None:
         cause = POLICY_ASSOCIATION_RELEASE_CAUSE_UE_SUBSCRIPTION
         terminate(tx, association, cause, standing.denial.reason)
         return
-    if notifications(tx, association) or not can_be_notified(association):
+    if unanswered(tx, association) or not can_be_notified(association):
         return
     change, after = change_for(association, association.held, wanted)
     is_refused = association.HasField("refused") and association.refused == after
@@ -104,11 +109,8 @@ def change_for(
     return change, after
 
 
-def can_be_notified(association: AmfAssociation) -> bool:
-    return route_of(callback_uri(association)) is not None
-
-
 def _inputs(tx: Tx) -> int:
+    """A checksum of what the rules can see of the subscriber."""
     counters = sorted(statuses_at(tx.record.spending_limits, tx.now).items())
     profile = tx.record.profile.SerializeToString(deterministic=True)
     return zlib.crc32(repr(counters).encode(), zlib.crc32(profile))

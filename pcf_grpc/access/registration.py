@@ -11,8 +11,9 @@ from pcf.v1.notification_pb2 import (
     NotificationAnswer,
 )
 from pcf_grpc.access import delivery
-from pcf_grpc.access.endings import notifications, remove
-from pcf_grpc.access.reconcile import can_be_notified, change_for, reconcile_all, send
+from pcf_grpc.access.endings import remove
+from pcf_grpc.access.notifying import can_be_notified, unanswered
+from pcf_grpc.access.reconcile import change_for, reconcile_all, send
 from pcf_grpc.neighbours.calls import reply_in
 from pcf_grpc.subscriber.context import Tx, log
 
@@ -84,7 +85,7 @@ def _transferred(tx: Tx, association: AmfAssociation, answer: NotificationAnswer
 
 def _amf_deadline(tx: Tx, association: AmfAssociation) -> float:
     """When the AMF will have been silent for too long. A notification has a deadline of its own."""
-    if notifications(tx, association):
+    if unanswered(tx, association):
         return 0
     if association.expires_at:
         return association.expires_at

@@ -10,7 +10,7 @@ from typing import Any
 from pcf.v1.admin_policy_pb2 import DiffPolicyResponse, SessionChange
 from pcf.v1.notification_pb2 import OUTCOME_ACCEPTED, NotificationAnswer
 from pcf_grpc.admin.scanning import count_sessions, fill_page, rows_after
-from pcf_grpc.admin.session_type import SessionType
+from pcf_grpc.admin.session_types.base import SessionType
 from pcf_grpc.admin.sessions import Tx, sessions_in
 from pcf_grpc.policy import Policy
 from pcf_grpc.records.engine import Records

@@ -7,27 +7,24 @@ that never did is given up for dead.
 
 import asyncio
 import logging
-import time
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 from pcf.store.v1.policy_pb2 import PolicyHead, RolloutState
 from pcf.v1.admin_policy_pb2 import RolloutStatus
 from pcf_grpc.admin.revisions import Revisions, in_force
 from pcf_grpc.admin.scanning import count_sessions, rows_after
+from pcf_grpc.pacing import Pacer
 from pcf_grpc.records.engine import Records
 from pcf_grpc.records.transaction import Transaction
-from pcf_grpc.store import StoreError
+from pcf_grpc.store import Row, StoreError
 
 log = logging.getLogger(__name__)
 
 LEASE_SECONDS = 5.0
 # A core that has not taken up a revision after this long is presumed dead.
 CATCH_UP_SECONDS = 10.0
-# Progress is stored, and the lease renewed, this often.
-_STRETCH_SECONDS = 0.5
-# Records examined at once. They share a commit, and requests get their turn between rounds.
-_LARGEST_ROUND = 25
 
 
 def join(head: PolicyHead, replica: str, number: int, has_decided: bool) -> None:
@@ -79,8 +76,7 @@ class Rollout:
         self._records = records
         self._revisions = revisions
         self._replica = replica
-        self._rate = rate
-        self._round = max(1, min(_LARGEST_ROUND, rate // 10))
+        self._pacer = Pacer(partial(rows_after, records.store, records.kinds.values()), rate)
 
     async def advance(self, number: int) -> bool:
         """Walks a stretch for the revision that this core has. False if that is not its job now."""
@@ -91,11 +87,17 @@ class Rollout:
         progress = RolloutState(walk=state.walk, cursor=state.cursor)
         if not state.cursor:
             progress.sessions_total = await count_sessions(self._records.store)
-        stretch_ends = time.monotonic() + _STRETCH_SECONDS
-        while not progress.at_end and time.monotonic() < stretch_ends:
+
+        async def take(rows: list[Row]) -> bool:
             if self._records.policy is not policy:
-                return True
-            await self._do_round(progress)
+                return False
+            await self.refresh((row.key for row in rows), progress)
+            progress.cursor = rows[-1].key
+            return True
+
+        progress.at_end = await self._pacer.stretch(state.cursor, take) is None
+        if self._records.policy is not policy:
+            return True
         status = await self._revisions.change_head(
             lambda head, now: self._save(head, now, number, state.cursor, progress)
         )
@@ -138,21 +140,8 @@ class Rollout:
             rollout.holder, rollout.lease_until = self._replica, now + LEASE_SECONDS
         return rollout
 
-    async def _do_round(self, progress: RolloutState) -> None:
-        began, cpu_began = time.monotonic(), time.thread_time()
-        records = self._records
-        rows = await rows_after(records.store, records.kinds.values(), progress.cursor, self._round)
-        if not rows:
-            progress.at_end = True
-            return
-        await self.refresh((row.key for row in rows), progress)
-        progress.cursor = rows[-1].key
-        # Whatever the rate, it rests for as long as the event loop has just worked.
-        worked = min(time.thread_time() - cpu_began, _STRETCH_SECONDS)
-        await asyncio.sleep(max(began + len(rows) / self._rate - time.monotonic(), worked))
-
     async def _refresh(self, key: str) -> tuple[int, int]:
-        """Returns its sessions and those notified, in numbers. If unchanged, it is not written."""
+        """Returns how many sessions the record has, and how many of them were notified."""
         kind = self._records.kind_of(key)
 
         def refresh(tx: Transaction[Any]) -> tuple[int, int]:

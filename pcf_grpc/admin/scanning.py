@@ -2,9 +2,10 @@
 
 import asyncio
 import time
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
+from pcf_grpc.pacing import NextRows
 from pcf_grpc.records.transaction import RecordKind
 from pcf_grpc.store import Row, Store
 
@@ -31,11 +32,7 @@ async def rows_after(
     return []
 
 
-async def fill_page(
-    next_rows: Callable[[str, int], Awaitable[list[Row]]],
-    token: str,
-    take: Callable[[Row], int],
-) -> str:
+async def fill_page(next_rows: NextRows, token: str, take: Callable[[Row], int]) -> str:
     """Gives `take` the records after a page token until the page is full, and returns the next
     token. `take` returns the octets that it has added to the page."""
     octets, page_ends = 0, time.monotonic() + _PAGE_SECONDS

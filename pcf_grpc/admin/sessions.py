@@ -1,6 +1,6 @@
 """Finding, describing and ending live sessions of every type."""
 
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -8,8 +8,9 @@ from pcf.v1 import admin_sessions_pb2 as api
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from pcf_grpc.admin.scanning import fill_page, rows_after
-from pcf_grpc.admin.session_type import SessionType
 from pcf_grpc.admin.session_types import SESSION_TYPES
+from pcf_grpc.admin.session_types.base import SessionType
+from pcf_grpc.pacing import NextRows
 from pcf_grpc.policy.errors import quote, suggest
 from pcf_grpc.records.engine import Records
 from pcf_grpc.records.ids import id_lookup
@@ -93,9 +94,7 @@ class Sessions:
         is_id = session_id.isascii() and session_id.isdigit()
         return await self._records.store.find([id_lookup(session_id)]) if is_id else []
 
-    async def _rows_about(
-        self, types: Sequence[SessionType[Any]], subject: str
-    ) -> Callable[[str, int], Awaitable[list[Row]]]:
+    async def _rows_about(self, types: Sequence[SessionType[Any]], subject: str) -> NextRows:
         store = self._records.store
         keys = set(await self._keys_with(subject))
         for session_type in types:

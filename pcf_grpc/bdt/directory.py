@@ -1,14 +1,12 @@
 """Where agreed transfers are found: the policy file, the ledger and, if it is used, the UDR."""
 
-from collections.abc import Iterator, Sequence
-
 from pcf.v1 import bdt_pb2 as api
 from pcf.v1 import bdt_udr_pb2 as udr
 from pcf_common.settings import Settings
 from pcf_grpc.analytics.performance import PERFORMANCE_SUBSCRIPTIONS
 from pcf_grpc.bdt.kind import LEDGER, LEDGER_KEY
-from pcf_grpc.bdt.ledger import Tx, demand_of, is_booked, rates_of, span_of
-from pcf_grpc.neighbours.holdings import Holder, Wanted
+from pcf_grpc.bdt.ledger import is_booked, span_of
+from pcf_grpc.bdt.sharing import UDR_COPIES
 from pcf_grpc.neighbours.lookups import Lookups
 from pcf_grpc.policy.terms import TransferPolicy
 from pcf_grpc.records.engine import Records
@@ -20,7 +18,7 @@ class TransferDirectory:
         self._lookups = lookups
         self._udr = settings.udr if settings.udr.enabled and settings.udr.bdt else None
         if self._udr:
-            records.holdings.add(LEDGER, _UDR_COPIES)
+            records.holdings.add(LEDGER, UDR_COPIES)
         if settings.nwdaf.enabled:
             records.holdings.add(LEDGER, PERFORMANCE_SUBSCRIPTIONS)
 
@@ -49,52 +47,6 @@ class TransferDirectory:
         return [data for data in reply.response.data if data.bdtp_status != invalid]
 
 
-def note_foreign(tx: Tx, stored: Sequence[udr.BdtData] | None) -> None:
-    """Keeps what other PCFs have promised. If the UDR has failed, its last word stands."""
-    if stored is None:
-        return
-    own = {transfer.bdt_ref_id for transfer in tx.record.transfers.values()}
-    # Those that have ended here, and that the UDR has yet to delete.
-    for outgoing in tx.stored.outbox:
-        if uri := outgoing.notification.neighbour_call.delete_uri:
-            own.add(uri.rpartition("/")[2])
-    del tx.record.foreign[:]
-    for data in stored:
-        span = span_of(data.trans_policy.rec_time_int)
-        if data.bdt_ref_id in own or span.stop <= max(tx.now, span.start):
-            continue
-        tx.record.foreign.append(data.trans_policy)
-        if not any(rates_of(data.trans_policy)):
-            asked = api.BdtReqData(num_of_ues=data.num_of_ues, vol_per_ue=data.vol_per_ue)
-            rates = demand_of(asked).rates_over(span.seconds)
-            policy = tx.record.foreign[-1]
-            policy.max_bit_rate_ul, policy.max_bit_rate_dl = (min(r, 2**63) for r in rates)
-
-
 def _terms(policy: api.TransferPolicy) -> TransferPolicy:
     """Without the rates, which are of all UEs together and are not enforced (23.503 6.1.2.4)."""
     return TransferPolicy(*span_of(policy.rec_time_int), policy.rating_group)
-
-
-def _copies(tx: Tx) -> Iterator[Wanted]:
-    for transfer in tx.record.transfers.values():
-        if not transfer.HasField("booked"):
-            continue
-        data = udr.BdtData(
-            trans_policy=transfer.booked.policy,
-            bdt_ref_id=transfer.bdt_ref_id,
-            warn_notif_enabled=transfer.request.warn_notif_req or None,
-            **{
-                field.name: value
-                for field, value in transfer.request.ListFields()
-                if field.name in udr.BdtData.DESCRIPTOR.fields_by_name
-            },
-        )
-        if transfer.withdrawn:
-            data.bdtp_status = udr.BDT_POLICY_STATUS_INVALID
-        yield Wanted(transfer.id, udr.PutBdtDataRequest(data=data))
-
-
-_UDR_COPIES = Holder(
-    name="bdt-data", neighbour="udr", response_type=udr.PutBdtDataResponse, wanted=_copies
-)

@@ -11,6 +11,7 @@ from pcf.v1.event_exposure_pb2 import (
     PC_EVENT_PLMN_CH,
     EthernetFlowInfo,
     IpFlowInfo,
+    PcEventExposureSubsc,
     ServiceIdentification,
 )
 from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData
@@ -29,7 +30,7 @@ class Interest:
 
     def __init__(self, subscription: ExposureSubscription) -> None:
         # A copy, so that the subscription's waiting reports are not kept in memory with it.
-        request = type(subscription.request)()
+        request = PcEventExposureSubsc()
         request.CopyFrom(subscription.request)
         self.events = frozenset(request.event_subs)
         self.triggers = frozenset(t for event in self.events for t in TRIGGERS[AF_EVENTS[event]])
@@ -76,6 +77,7 @@ def services_of(subscriber: Subscriber, association: SmAssociation) -> list[Serv
             app_id = component.af_app_id or request.af_app_id
             service = by_app.setdefault(app_id, ServiceIdentification(af_app_id=app_id))
             for _, flow in sorted(component.med_sub_comps.items()):
+                # Signed on N5, and unsigned here.
                 number = flow.f_num % 2**32
                 if flow.ethf_descs and not service.serv_ip_flows:
                     service.serv_eth_flows.add(flow_number=number, eth_flows=flow.ethf_descs[:2])

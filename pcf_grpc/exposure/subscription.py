@@ -1,4 +1,7 @@
-"""A subscription's record: the one place where its reports are counted, gathered and sent."""
+"""A subscription's record: the one place where its reports are counted, gathered and sent.
+
+A census is an immediate or periodic report: the present values of all its PDU sessions.
+"""
 
 import logging
 import random

@@ -80,12 +80,11 @@ def find_association(tx: Tx, policy_id: str) -> MbsAssociation:
 
 def describe_association(association: MbsAssociation, decision: MbsPolicyDecision) -> MbsPolicyData:
     context = association.context
+    features = MbsFeature.negotiate(context.supp_feat) if context.HasField("supp_feat") else None
     return MbsPolicyData(
         mbs_policy_ctxt_data=context,
         mbs_policies=decision if decision.ByteSize() else None,
-        supp_feat=MbsFeature.negotiate(context.supp_feat)
-        if context.HasField("supp_feat")
-        else None,
+        supp_feat=features,
     )
 
 

@@ -1,5 +1,4 @@
-"""Finds the record of an MBS session. Every request of both services passes through here, and
-nothing else in this package waits, so this is where anything is fetched before a transaction."""
+"""Finds the record of an MBS session, and fetches what a request needs before it changes it."""
 
 from collections.abc import Callable
 from contextlib import AsyncExitStack

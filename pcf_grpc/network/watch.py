@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import random
+from functools import partial
 
 from pcf.store.v1.network_pb2 import NetworkWalk
 from pcf_grpc.access.facts import follows_network
@@ -12,9 +13,9 @@ from pcf_grpc.exposure.filters import Interest
 from pcf_grpc.exposure.subscription import SUBSCRIPTION
 from pcf_grpc.network.announcer import BookingAnnouncer
 from pcf_grpc.network.kind import NETWORK, NETWORK_KEY
-from pcf_grpc.network.pacing import Pacer
 from pcf_grpc.network.state import SETTLE_SECONDS, Tx, ask_for_pass
 from pcf_grpc.network.view import NetworkView
+from pcf_grpc.pacing import Pacer
 from pcf_grpc.polling import repeat
 from pcf_grpc.records.engine import Records
 from pcf_grpc.store import Row, StoreError
@@ -30,7 +31,7 @@ class NetworkWatch:
     """Owns `Records.network`. Await `follow` before anything is decided."""
 
     def __init__(self, records: Records, rate: int) -> None:
-        self.pacer = Pacer(records.store, rate)
+        self.pacer = Pacer(partial(records.store.scan, SUBSCRIBER.key("")), rate)
         self._records = records
         self._id = random.getrandbits(64)
         self._version: int | None = None

@@ -3,9 +3,10 @@
 from pcf.v1 import bdt_pb2 as api
 from pcf_common.causes import Cause
 from pcf_grpc.bdt import negotiation
-from pcf_grpc.bdt.directory import TransferDirectory, note_foreign
+from pcf_grpc.bdt.directory import TransferDirectory
 from pcf_grpc.bdt.kind import LEDGER, LEDGER_KEY
 from pcf_grpc.bdt.ledger import Tx
+from pcf_grpc.bdt.sharing import note_foreign
 from pcf_grpc.records.engine import Records
 from pcf_grpc.records.ids import ResourceIds
 

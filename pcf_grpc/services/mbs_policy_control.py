@@ -16,16 +16,17 @@ class MbsPolicyControl:
     async def create_mbs_policy(
         self, request: api.CreateMbsPolicyRequest
     ) -> api.CreateMbsPolicyResponse:
+        context = request.context
+        # TS 29.537 5.2.2.2: only then may another PCF have what this request needs.
+        relies_on_af = context.HasField("area_sess_pol_id") or not context.HasField("mbs_serv_info")
         return await self._directory.create(
-            request.context.mbs_session_id,
+            context.mbs_session_id,
             lambda session, policy_id: api.CreateMbsPolicyResponse(
                 mbs_policy_id=policy_id,
-                mbs_policy=associations.create_association(session, policy_id, request.context),
+                mbs_policy=associations.create_association(session, policy_id, context),
             ),
-            request.context.mbs_serv_info.af_app_id,
-            # TS 29.537 5.2.2.2: only then may another PCF have what this request relies on.
-            may_redirect=request.context.HasField("area_sess_pol_id")
-            or not request.context.HasField("mbs_serv_info"),
+            context.mbs_serv_info.af_app_id,
+            may_redirect=relies_on_af,
         )
 
     async def get_mbs_policy(self, request: api.GetMbsPolicyRequest) -> api.GetMbsPolicyResponse:

@@ -66,14 +66,14 @@ class StatusService(StatusServiceServicer):
     async def _stored(self) -> pb.StoredStatus:
         totals = await self._records.store.totals()
         head = await self._live_policy.revisions.head()
-        none = {
+        zeros = {
             name: 0
             for kind in self._records.kinds.values()
             for name in kind.contexts(kind.message())
         }
         age = time.time() - totals.oldest_pending if totals.oldest_pending else 0
         return pb.StoredStatus(
-            contexts=none | totals.counts,
+            contexts=zeros | totals.counts,
             outbox_depth=totals.pending,
             outbox_age_seconds=max(age, 0),
             revision=in_force(head),

@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 from pcf.store.v1.exposure_pb2 import ExposureSubscription
 from pcf.v1 import admin_sessions_pb2 as api
-from pcf_grpc.admin.session_type import SessionType, Status
-from pcf_grpc.admin.wording import members
+from pcf_grpc.admin.session_types.base import SessionType, Status
+from pcf_grpc.admin.session_types.wording import members
 from pcf_grpc.exposure.subscription import SUBSCRIPTION, Tx
 from pcf_grpc.store import Store
 

@@ -5,11 +5,12 @@ from collections.abc import Collection
 from pcf.store.v1.subscriber_pb2 import SmAssociation, Subscriber
 from pcf.v1 import admin_sessions_pb2 as api
 from pcf.v1.app_session_pb2 import TERMINATION_CAUSE_ALL_SDF_DEACTIVATION
-from pcf_grpc.admin.pdu_sessions import SESSION_SCOPE, held_rules, is_meant
-from pcf_grpc.admin.session_type import SessionType, Status, explanation_of
-from pcf_grpc.admin.sm_standing import Standing
-from pcf_grpc.admin.ue_subjects import subscriber_keys
-from pcf_grpc.admin.wording import members
+from pcf_grpc.admin.explanations import explanation_of
+from pcf_grpc.admin.session_types.base import BY_COMMAND, SessionType, Status
+from pcf_grpc.admin.session_types.pdu_sessions import SESSION_SCOPE, held_rules, is_meant
+from pcf_grpc.admin.session_types.sm_standing import SmStanding
+from pcf_grpc.admin.session_types.ue_subjects import subscriber_keys
+from pcf_grpc.admin.session_types.wording import members
 from pcf_grpc.decide.derive import derive
 from pcf_grpc.policy import Trace
 from pcf_grpc.policy.identifiers import slice_text
@@ -49,7 +50,7 @@ class AppSessions(SessionType[Subscriber]):
 
     def status(self, tx: Tx, session_id: str) -> Status:
         association = _bound_to(tx.record, session_id)
-        rules = Standing.of(tx, association).rules if association else []
+        rules = SmStanding.of(tx, association).rules if association else []
         statuses = (status for _, rule, status in rules if rule.app_session_id == session_id)
         return max(statuses, default=api.PEER_STATUS_UNSPECIFIED)
 
@@ -66,7 +67,7 @@ class AppSessions(SessionType[Subscriber]):
         if association is None:
             return api.ExplainSessionResponse()
         trace = Trace()
-        rules = Standing.of(tx, association).explain_rules(trace, session_id)
+        rules = SmStanding.of(tx, association).explain_rules(trace, session_id)
         # Derived alone, so that the trace is of no other app session's media.
         for other in [other for other in tx.record.app_sessions if other != session_id]:
             del tx.record.app_sessions[other]
@@ -80,7 +81,7 @@ class AppSessions(SessionType[Subscriber]):
     def terminate(self, tx: Tx, session_id: str) -> None:
         session = tx.record.app_sessions[session_id]
         cause = TERMINATION_CAUSE_ALL_SDF_DEACTIVATION
-        terminate_app_session(tx, session, cause, "the operator asked for it")
+        terminate_app_session(tx, session, cause, BY_COMMAND)
         if association := _bound_to(tx.record, session_id):
             reconcile(tx, association)
 

@@ -12,8 +12,9 @@ from pcf.store.v1.mbs_pb2 import MbsSession
 from pcf.v1 import admin_sessions_pb2 as api
 from pcf.v1.mbs_policy_control_pb2 import MbsPolicyDecision
 from pcf_common.problems import Problem
-from pcf_grpc.admin.session_type import SessionType, Status, explanation_of
-from pcf_grpc.admin.wording import members, qos_text
+from pcf_grpc.admin.explanations import explanation_of
+from pcf_grpc.admin.session_types.base import SessionType, Status, peer_status
+from pcf_grpc.admin.session_types.wording import members, qos_text
 from pcf_grpc.mbs.derive import derive
 from pcf_grpc.mbs.installed import held_decision
 from pcf_grpc.mbs.kind import MBS_SESSION
@@ -89,12 +90,8 @@ class _MbsResources(SessionType[MbsSession]):
         explanation = explanation_of(trace)
         for rule_id in sorted(wanted.mbs_pcc_rules):
             text = _rule_text(wanted, rule_id)
-            if rule_id in held.mbs_pcc_rules and _rule_text(held, rule_id) == text:
-                status = api.PEER_STATUS_ACCEPTED
-            elif self._has_failed(tx.record, session_id, rule_id):
-                status = api.PEER_STATUS_REFUSED
-            else:
-                status = api.PEER_STATUS_PENDING
+            is_held = rule_id in held.mbs_pcc_rules and _rule_text(held, rule_id) == text
+            status = peer_status(is_held, self._has_failed(tx.record, session_id, rule_id))
             origin = f"media component {rule_id}"
             explanation.pcc_rules.add(id=rule_id, description=text, origin=origin, status=status)
         return explanation

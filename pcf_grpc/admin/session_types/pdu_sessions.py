@@ -5,10 +5,11 @@ from collections.abc import Collection
 from pcf.store.v1.subscriber_pb2 import SmAssociation, Subscriber
 from pcf.v1 import admin_sessions_pb2 as api
 from pcf.v1.sm_policy_control_pb2 import SM_POLICY_ASSOCIATION_RELEASE_CAUSE_OTHER
-from pcf_grpc.admin.session_type import SessionType, Status, explanation_of
-from pcf_grpc.admin.sm_standing import SESSION_RULE_MEMBERS, Standing
-from pcf_grpc.admin.ue_subjects import address_meant, subscriber_keys, supi_meant
-from pcf_grpc.admin.wording import members, pcc_rule_text, qos_text
+from pcf_grpc.admin.explanations import explanation_of
+from pcf_grpc.admin.session_types.base import BY_COMMAND, SessionType, Status
+from pcf_grpc.admin.session_types.sm_standing import SESSION_RULE_MEMBERS, SmStanding
+from pcf_grpc.admin.session_types.ue_subjects import address_meant, subscriber_keys, supi_meant
+from pcf_grpc.admin.session_types.wording import members, pcc_rule_text, qos_text
 from pcf_grpc.decide.bundles import RULE_DATA_MAPS
 from pcf_grpc.decide.derive import derive
 from pcf_grpc.decide.draft import SESSION_RULE_ID
@@ -56,7 +57,7 @@ class PduSessions(SessionType[Subscriber]):
         return bool(record.sm_associations[session_id].expires_at)
 
     def status(self, tx: Tx, session_id: str) -> Status:
-        standing = Standing.of(tx, tx.record.sm_associations[session_id])
+        standing = SmStanding.of(tx, tx.record.sm_associations[session_id])
         return max(
             api.PEER_STATUS_PENDING if tx.queued(session_id) else api.PEER_STATUS_ACCEPTED,
             *standing.session_rule.values(),
@@ -81,7 +82,7 @@ class PduSessions(SessionType[Subscriber]):
 
     def explain(self, tx: Tx, session_id: str) -> api.ExplainSessionResponse:
         trace = Trace()
-        standing = Standing.of(tx, tx.record.sm_associations[session_id], trace)
+        standing = SmStanding.of(tx, tx.record.sm_associations[session_id], trace)
         # What was decided for media is shown with its app session.
         trace.values = [value for value in trace.values if value.scope == SESSION_SCOPE]
         trace.rules = [rule for rule in trace.rules if rule.scope == SESSION_SCOPE]
@@ -94,7 +95,7 @@ class PduSessions(SessionType[Subscriber]):
     def terminate(self, tx: Tx, session_id: str) -> None:
         association = tx.record.sm_associations[session_id]
         cause = SM_POLICY_ASSOCIATION_RELEASE_CAUSE_OTHER
-        terminate_association(tx, association, cause, "the operator asked for it")
+        terminate_association(tx, association, cause, BY_COMMAND)
 
 
 def is_meant(record: Subscriber, association: SmAssociation | None, subject: str) -> bool:

@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 
 from pcf.store.v1.bdt_pb2 import TransferLedger, TransferOffer
 from pcf.v1 import admin_sessions_pb2 as api
-from pcf_grpc.admin.session_type import SessionType, Status
-from pcf_grpc.admin.wording import members
+from pcf_grpc.admin.session_types.base import SessionType, Status
+from pcf_grpc.admin.session_types.wording import members
 from pcf_grpc.bdt.kind import LEDGER, reference_lookup
 from pcf_grpc.bdt.ledger import Tx, is_booked, rates_of, span_of
 from pcf_grpc.bdt.planning import Planner

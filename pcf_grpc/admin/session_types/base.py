@@ -1,4 +1,4 @@
-"""What the tools must know of a type of session. `session_types.py` lists the types."""
+"""What the tools must know of a type of session."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection
@@ -7,13 +7,13 @@ from typing import Generic, TypeAlias
 from pcf.v1.admin_sessions_pb2 import ExplainSessionResponse, PeerStatus, SessionSummary
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
-from pcf_grpc.policy import Trace
 from pcf_grpc.records.transaction import R, RecordKind, Transaction
 from pcf_grpc.store import Store
 
 Status: TypeAlias = PeerStatus.ValueType
 
-MAX_UNMATCHED_RULES = 500
+# For the log, when a session is ended by command.
+BY_COMMAND = "the operator asked for it"
 
 
 class SessionType(ABC, Generic[R]):
@@ -78,16 +78,7 @@ class SessionType(ABC, Generic[R]):
         return summary
 
 
-def explanation_of(trace: Trace) -> ExplainSessionResponse:
-    explanation = ExplainSessionResponse()
-    for scope, setting, value, origin, line in trace.values:
-        explanation.values.add(scope=scope, setting=setting, value=value, origin=origin, line=line)
-    unmatched = 0
-    for scope, name, line, matched, reason in trace.rules:
-        unmatched += not matched
-        if matched or unmatched <= MAX_UNMATCHED_RULES:
-            explanation.rules.add(
-                scope=scope, name=name, line=line, matched=matched, reason=reason[:500]
-            )
-    explanation.rules_omitted = max(unmatched - MAX_UNMATCHED_RULES, 0)
-    return explanation
+def peer_status(is_held: bool, is_refused: bool) -> Status:
+    if is_held:
+        return PeerStatus.PEER_STATUS_ACCEPTED
+    return PeerStatus.PEER_STATUS_REFUSED if is_refused else PeerStatus.PEER_STATUS_PENDING

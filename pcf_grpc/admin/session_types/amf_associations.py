@@ -7,12 +7,14 @@ from pcf.store.v1.subscriber_pb2 import Subscriber
 from pcf.v1 import admin_sessions_pb2 as api
 from pcf.v1.amf_policy_pb2 import POLICY_ASSOCIATION_RELEASE_CAUSE_OTHER
 from pcf_grpc.access import delivery
-from pcf_grpc.access.endings import kind_of, terminate
+from pcf_grpc.access.endings import terminate
 from pcf_grpc.access.facts import facts_for
+from pcf_grpc.access.notifying import kind_of
 from pcf_grpc.access.reconcile import change_for, derive_wanted, reconcile_all
-from pcf_grpc.admin.session_type import SessionType, Status, explanation_of
-from pcf_grpc.admin.ue_subjects import supi_meant
-from pcf_grpc.admin.wording import inline, members
+from pcf_grpc.admin.explanations import explanation_of
+from pcf_grpc.admin.session_types.base import BY_COMMAND, SessionType, Status, peer_status
+from pcf_grpc.admin.session_types.ue_subjects import supi_meant
+from pcf_grpc.admin.session_types.wording import inline, members
 from pcf_grpc.policy import Trace
 from pcf_grpc.policy.access_facts import request_of
 from pcf_grpc.policy.terms import Rates
@@ -62,7 +64,7 @@ class _AmfAssociations(SessionType[Subscriber]):
     def terminate(self, tx: Tx, session_id: str) -> None:
         association = tx.record.registration.associations[session_id]
         cause = POLICY_ASSOCIATION_RELEASE_CAUSE_OTHER
-        terminate(tx, association, cause, "the operator asked for it")
+        terminate(tx, association, cause, BY_COMMAND)
         reconcile_all(tx)
 
 
@@ -106,9 +108,7 @@ class UeAssociations(_AmfAssociations):
         terms = tx.policy.ue_policy(facts_for(tx, association))
         state = tx.record.registration.delivery
         sections = delivery.missing(state, terms)
-        if any(delivery.is_refused(state, section) for section in sections):
-            return api.PEER_STATUS_REFUSED
-        return api.PEER_STATUS_PENDING if sections else api.PEER_STATUS_ACCEPTED
+        return peer_status(not sections, any(delivery.is_refused(state, each) for each in sections))
 
 
 def _next_policy(tx: Tx, session_id: str) -> AmfPolicy:
@@ -117,10 +117,7 @@ def _next_policy(tx: Tx, session_id: str) -> AmfPolicy:
 
 
 def _status(tx: Tx, session_id: str, is_held: bool) -> Status:
-    if is_held:
-        return api.PEER_STATUS_ACCEPTED
-    is_refused = tx.record.registration.associations[session_id].HasField("refused")
-    return api.PEER_STATUS_REFUSED if is_refused else api.PEER_STATUS_PENDING
+    return peer_status(is_held, tx.record.registration.associations[session_id].HasField("refused"))
 
 
 def _values(policy: AmfPolicy, ursp_rules: Mapping[str, str]) -> dict[str, str]:

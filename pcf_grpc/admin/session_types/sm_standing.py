@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from pcf.store.v1.subscriber_pb2 import SmAssociation
 from pcf.v1 import admin_sessions_pb2 as api
-from pcf_grpc.admin.session_type import Status
-from pcf_grpc.admin.wording import pcc_rule_text
+from pcf_grpc.admin.session_types.base import Status, peer_status
+from pcf_grpc.admin.session_types.wording import pcc_rule_text
 from pcf_grpc.decide.bundles import digest
 from pcf_grpc.decide.derive import derive
 from pcf_grpc.decide.draft import SESSION_RULE_ID, PlannedRule
@@ -19,7 +19,7 @@ SESSION_RULE_MEMBERS = {"ambr": "auth_sess_ambr", "default_qos": "auth_def_qos"}
 
 
 @dataclass(frozen=True)
-class Standing:
+class SmStanding:
     wanted: Wanted
     # By the keys of SESSION_RULE_MEMBERS.
     session_rule: dict[str, Status]
@@ -27,7 +27,7 @@ class Standing:
     rules: list[tuple[str, PlannedRule, Status]]
 
     @classmethod
-    def of(cls, tx: Tx, association: SmAssociation, trace: Trace | None = None) -> "Standing":
+    def of(cls, tx: Tx, association: SmAssociation, trace: Trace | None = None) -> "SmStanding":
         # Laid out as if nothing had been refused, so that what was refused can be shown.
         unrefused = SmAssociation()
         unrefused.CopyFrom(association)
@@ -39,7 +39,7 @@ class Standing:
         rule, held = wanted.draft.session_rule, association.accepted.sess_rules[SESSION_RULE_ID]
         is_refused = digest(rule) == association.refused_session_rule
         session_rule = {
-            setting: _status(getattr(rule, member) == getattr(held, member), is_refused)
+            setting: peer_status(getattr(rule, member) == getattr(held, member), is_refused)
             for setting, member in SESSION_RULE_MEMBERS.items()
         }
         in_flight = {
@@ -53,7 +53,7 @@ class Standing:
             is_refused = stored is not None and stored.failed_digest == slot.wanted_digest
             is_held = rule_id in association.accepted.pcc_rules and rule_id not in in_flight
             is_held &= slot.sent_digest == slot.wanted_digest and not is_refused
-            rules.append((rule_id, planned, _status(is_held, is_refused)))
+            rules.append((rule_id, planned, peer_status(is_held, is_refused)))
         rules += [("", planned, api.PEER_STATUS_LEFT_OUT) for planned in wanted.left_out]
         return cls(wanted, session_rule, rules)
 
@@ -94,9 +94,3 @@ class Standing:
                         return f"{rule.name!r}, turned on by {value.origin}", value.line
                 return f"{rule.name!r} in pcc_rules", 0
         return f"SMF profile {draft.profile.name!r}", 0
-
-
-def _status(is_held: bool, is_refused: bool) -> Status:
-    if is_held:
-        return api.PEER_STATUS_ACCEPTED
-    return api.PEER_STATUS_REFUSED if is_refused else api.PEER_STATUS_PENDING
