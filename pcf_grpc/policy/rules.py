@@ -4,7 +4,7 @@ Each setting comes from the first matching rule that sets it, else from the subs
 from `defaults`, else it is the default of its field.
 
 A section brings a View (its facts), a Match (its keys), Settings, and a function that makes terms
-of an Outcome. session.py is the example to follow.
+of an Outcome. mbs_facts.py and mbs.py are the example to follow.
 """
 
 from collections import defaultdict
@@ -57,9 +57,8 @@ class Rule(Model, Generic[M, S]):
 
     @classmethod
     def _advise(cls, unknown_key: str) -> str:
-        for part, model in zip(
-            ("match", "then"), cls.__pydantic_generic_metadata__["args"], strict=True
-        ):
+        keys, settings = cls.__pydantic_generic_metadata__["args"]
+        for part, model in (("match", keys), ("then", settings)):
             if unknown_key in model.model_fields:
                 return f"put it under {part!r}"
         return super()._advise(unknown_key)
@@ -129,7 +128,7 @@ class RuleSet(Generic[S]):
         settings: type[S],
         view: type,
         definitions: Definitions,
-        plans: Mapping[str, Layer[S]] | None = None,
+        plans: Mapping[str, Layer[S]],
     ) -> None:
         self.definitions = definitions
         self._source = source = definitions.source
@@ -137,16 +136,10 @@ class RuleSet(Generic[S]):
             source.refuse(source.find((key,)).place, f"{key} has more than {MAX_RULES:,} rules")
         self._key = key
         self._settings = settings
-        self.rules = rules
-        self._plans = plans or {}
+        self._rules = rules
+        self._plans = plans
         self._layers = [
-            Layer(
-                rule.then,
-                f"rule {quote(rule.name) if rule.name else n + 1}",
-                (key, n, "then"),
-                rule,
-            )
-            for n, rule in enumerate(rules)
+            Layer(r.then, _label(r, n), (key, n, "then"), r) for n, r in enumerate(rules)
         ]
         self._selector = Selector(key, [rule.criteria() for rule in rules], view, definitions)
         self._outcomes: dict[tuple[int, int, int, str], Outcome[S]] = {}
@@ -204,7 +197,7 @@ class RuleSet(Generic[S]):
         names: dict[str, int] = {}
         # By setting, the rules so far that set it whenever their `match` holds.
         setters: dict[str, int] = defaultdict(int)
-        for number, rule in enumerate(self.rules):
+        for number, rule in enumerate(self._rules):
             label = self._layers[number].label
             if rule.name and (first := names.setdefault(rule.name.lower(), number)) != number:
                 message = f"there is a {label} on line {self._line(first)}; rename one"
@@ -252,5 +245,9 @@ class RuleSet(Generic[S]):
                 )
             else:
                 reason = self._selector.why_not(number, view)
-            name = self.rules[number].name or f"rule {number + 1}"
+            name = self._rules[number].name or f"rule {number + 1}"
             trace.rules.append(TracedRule(trace.scope, name, self._line(number), hit, reason))
+
+
+def _label(rule: Rule[Any, Any], number: int) -> str:
+    return f"rule {quote(rule.name) if rule.name else number + 1}"

@@ -1,14 +1,7 @@
 import pytest
 
-from tests.access.site import site_of
+from tests.access.site import site_pcf  # noqa: F401
 from tests.support.amf import Amf
-
-
-@pytest.fixture
-def pcf(request):
-    pcf = site_of(request).pcf
-    yield pcf
-    pcf.check()
 
 
 @pytest.fixture

@@ -104,3 +104,11 @@ def site_of(request):
         session.addfinalizer(pcf.close)
         session.stash[_SITE] = Site(pcf.start(), nwdaf)
     return session.stash[_SITE]
+
+
+@pytest.fixture(name="pcf")
+def site_pcf(request):
+    """Where it is imported, it stands in for the PCF that has the starter policy."""
+    pcf = site_of(request).pcf
+    yield pcf
+    pcf.check()

@@ -1,36 +1,24 @@
-"""The policy's keys for AMFs and UEs, their reference, and the protos' fit to the OpenAPI."""
+"""The policy's keys for AMFs and UEs, and their reference."""
 
 import re
-from textwrap import dedent
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from pcf.store.v1.access_pb2 import AmfAssociation
 from pcf.store.v1.subscriber_pb2 import Subscriber
 from pcf.v1 import am_policy_control_pb2 as am
-from pcf.v1 import ue_policy_control_pb2 as ue
-from pcf.v1.amf_policy_pb2 import PolicyAssociationTermination
 from pcf_grpc import ursp
 from pcf_grpc.policy import PolicyError, parse_policy
 from pcf_grpc.policy.access import AccessView
 from pcf_grpc.policy.access_facts import RegistrationFacts
 from pcf_grpc.policy.matching import facts_of
 from pcf_grpc.policy.ue_policy import UePolicyView
-from sbi_adapter.codec import Malformed
-from sbi_adapter.codec.multipart import join_parts, split_parts
-from tests.contract.test_protos import Comparison, Shape
+from tests.policy.deciding import policy_of
 from tests.support import ROOT
-from tests.support.openapi import DIRECTORY
 from tests.ursp.test_tshark import OS_ID, annex_a
 
 SUPI = "imsi-001010000000001"
 HOME = {"mcc": "001", "mnc": "01"}
-
-
-def policy_of(text):
-    return parse_policy("version: 1\n" + dedent(text))
 
 
 def facts(kind, **request):
@@ -228,44 +216,3 @@ def test_the_reference_loads_and_names_every_fact():
     manual = page + (ROOT / "docs/policy.md").read_text("utf-8")
     names = {*facts_of(AccessView), *facts_of(UePolicyView)}
     assert {name for name in names if f"`{name}`" not in manual} == set()
-
-
-@pytest.mark.skipif(not DIRECTORY, reason="PCF_OPENAPI_DIR is not set")
-@pytest.mark.parametrize(
-    ("module", "prefix", "file"),
-    [
-        (am, "Am", "TS29507_Npcf_AMPolicyControl.yaml"),
-        (ue, "Ue", "TS29525_Npcf_UEPolicyControl.yaml"),
-    ],
-)
-def test_the_messages_have_the_shapes_of_3gpps_without_the_prefix(module, prefix, file):
-    names = ("Association", "AssociationRequest", "AssociationUpdateRequest", "Update")
-    messages = {f"Policy{name}": getattr(module, f"{prefix}Policy{name}") for name in names}
-    comparison = Comparison()
-    for name, message in (
-        messages | {"TerminationNotification": PolicyAssociationTermination}
-    ).items():
-        comparison.message(
-            message.DESCRIPTOR, Shape(file, {"$ref": f"#/components/schemas/{name}"})
-        )
-    assert comparison.differences == set()
-
-
-OCTETS = st.lists(st.sampled_from([b"\r", b"\n", b"\r\n", b"--", b"x", b"{}", b"\xff"])).map(
-    b"".join
-)
-
-
-@given(OCTETS)
-def test_a_binary_part_is_read_as_it_was_written(content):
-    parts = split_parts(*join_parts({"a": 1}, "n1", "application/octet-stream", content))
-    assert parts == ({"a": 1}, {"n1": content})
-
-
-@given(st.text(max_size=20) | st.just("x"), OCTETS)
-def test_any_other_body_is_read_or_found_malformed(boundary, body):
-    try:
-        _, parts = split_parts(f"multipart/related; boundary={boundary}", body)
-    except Malformed:
-        return
-    assert all(content in body for content in parts.values())

@@ -7,7 +7,7 @@ import pytest
 from pcf_grpc.policy import PolicyError, parse_policy
 from pcf_grpc.policy_tests.cases import parse_cases
 from pcf_grpc.policy_tests.runner import run_case
-from tests.access.site import LOADED, POLICY, site_of
+from tests.access.site import LOADED, POLICY, site_of, site_pcf  # noqa: F401
 from tests.admin.operating import Operator, downlink
 from tests.bdt.provider import Provider, at, new_day, period, times
 from tests.support import Smf
@@ -26,13 +26,6 @@ def area(tac):
 @pytest.fixture
 def nwdaf(request):
     return site_of(request).nwdaf
-
-
-@pytest.fixture
-def pcf(request):
-    pcf = site_of(request).pcf
-    yield pcf
-    pcf.check()
 
 
 def test_sessions_follow_the_load_of_their_slice(pcf, nwdaf):

@@ -6,6 +6,7 @@ from itertools import count
 from tests.support.neighbour import route
 from tests.support.peer import Answer
 from tests.support.udr import NOT_FOUND, Udr
+from tests.support.values import with_members
 
 BDT_POLICIES = "/npcf-bdtpolicycontrol/v1/bdtpolicies"
 GB = 10**9
@@ -47,7 +48,7 @@ class Provider:
             "notifUri": self.inbox.url,
             "suppFeat": "7",
         }
-        self.request = {k: v for k, v in (defaults | members).items() if v is not None}
+        self.request = with_members(defaults, members)
 
     def ask(self):
         response = self.pcf.http.post(BDT_POLICIES, self.request)

@@ -197,10 +197,8 @@ def test_a_revision_that_takes_capacity_away_warns_the_latest_to_book(pcf, udr, 
 
     first, warned, nowhere_to_go, deaf = booked(), booked(), booked(days=1), booked()
     pcf.http.patch(deaf.location, {"bdtReqData": {"warnNotifReq": False}}).expect(200)
-    operator, smaller = (
-        Operator(pcf),
-        POLICY.replace("05:00, capacity: 1 G", "05:00, capacity: 500 M"),
-    )
+    operator = Operator(pcf)
+    smaller = POLICY.replace("05:00, capacity: 1 G", "05:00, capacity: 500 M")
     warned_id = warned.location.rpartition("/")[2]
     assert list(operator.diff(smaller)) == [warned_id]
     assert operator.explain(warned_id).values[0].origin == "transfer window 'nightly'"

@@ -3,6 +3,7 @@
 from itertools import count
 
 from tests.support import Smf, wait_for
+from tests.support.values import with_members
 
 SUBSCRIPTIONS = "/npcf-eventexposure/v1/subscriptions"
 
@@ -39,7 +40,7 @@ class Subscription:
             "notifId": "mine",
             "eventsRepInfo": reporting,
         }
-        self.request = {k: v for k, v in (defaults | members).items() if v is not None}
+        self.request = with_members(defaults, members)
 
     def create(self):
         return self.pcf.http.post(SUBSCRIPTIONS, self.request)

@@ -7,17 +7,10 @@ import pytest
 
 from pcf.v1 import event_exposure_pb2 as api
 from pcf.v1.event_exposure_pb2_grpc import EventExposureServiceStub
-from tests.access.site import site_of
+from tests.access.site import site_pcf  # noqa: F401
 from tests.admin.operating import Operator
 from tests.exposure.subscriber import Subscription, armed, member, new_group, roam
 from tests.support import Af, Answer, Smf, wait_for
-
-
-@pytest.fixture
-def pcf(request):
-    pcf = site_of(request).pcf
-    yield pcf
-    pcf.check()
 
 
 @pytest.fixture

@@ -62,7 +62,8 @@ EXAMPLE = (
 
 
 @pytest.fixture(scope="module")
-def operator(start_module_pcf):
+def own_pcf(start_module_pcf):
+    """With POLICY, where `pcf` has the starter policy."""
     return start_module_pcf(policy=POLICY)
 
 
@@ -91,13 +92,13 @@ def test_video_explicit_qos_and_data(pcf):
     }
 
 
-def test_their_8_mbps_are_refused_under_a_limit_of_6(operator):
-    response = refusal(operator, *EXAMPLE, afAppId="small")
+def test_their_8_mbps_are_refused_under_a_limit_of_6(own_pcf):
+    response = refusal(own_pcf, *EXAMPLE, afAppId="small")
     assert offered(response) == {"1": "3750 Kbps", "2": "2250 Kbps", "3": "1 Mbps"}
 
 
-def test_too_high_an_ambr_is_refused_with_one_figure(operator):
-    response = refusal(operator, media(1, "DATA"), afAppId="small", mbsSessionAmbr="3 Mbps")
+def test_too_high_an_ambr_is_refused_with_one_figure(own_pcf):
+    response = refusal(own_pcf, media(1, "DATA"), afAppId="small", mbsSessionAmbr="3 Mbps")
     assert (response.problem, response.body["accMaxMbsBw"]) == (NOT_AUTHORIZED, "2 Mbps")
     assert response.invalid_params == ["/mbsServInfo/mbsSessionAmbr"]
 
@@ -110,8 +111,8 @@ def test_too_high_an_ambr_is_refused_with_one_figure(operator):
         ("strict", explicit(2, 4, maxBitRate="1 Mbps", reqMbsArp=arp(9))),
     ],
 )
-def test_a_component_that_no_rate_would_save_is_left_out_of_the_offer(operator, app, unwanted):
-    response = refusal(operator, explicit(1, 2, maxBitRate="1 Mbps"), unwanted, afAppId=app)
+def test_a_component_that_no_rate_would_save_is_left_out_of_the_offer(own_pcf, app, unwanted):
+    response = refusal(own_pcf, explicit(1, 2, maxBitRate="1 Mbps"), unwanted, afAppId=app)
     assert offered(response) == {"1": "1 Mbps"}
     assert response.invalid_params == ["/mbsServInfo/mbsMediaComps/2"]
 
@@ -126,24 +127,24 @@ def test_a_component_that_no_rate_would_save_is_left_out_of_the_offer(operator, 
         body({"ssm": ssm("2001:db8::1", "ff3e::bad")}, service(media(1))),
     ],
 )
-def test_a_session_is_denied_by_application_dnn_slice_or_name(operator, request_):
-    to_af, to_smf = (operator.http.post(path, request_) for path in (CONTEXTS, MBS_POLICIES))
+def test_a_session_is_denied_by_application_dnn_slice_or_name(own_pcf, request_):
+    to_af, to_smf = (own_pcf.http.post(path, request_) for path in (CONTEXTS, MBS_POLICIES))
     assert (to_af.problem, to_smf.problem) == (NOT_AUTHORIZED, DENIED)
     assert to_af.body["accMaxMbsBw"] == "0 bps"
     assert to_smf.headers.get("retry-after") == ("60" if "dnn" in request_ else None)
 
 
-def test_the_policy_sees_what_either_side_gave(operator):
-    af = Af(operator, {"ssm": new_ssm()}, service(media(1)))
+def test_the_policy_sees_what_either_side_gave(own_pcf):
+    af = Af(own_pcf, {"ssm": new_ssm()}, service(media(1)))
     request = body(af.session_id | {"tmgi": tmgi("dead01")})
-    assert operator.http.post(MBS_POLICIES, request).problem == DENIED
-    mb_smf = MbSmf(operator, af.session_id)
+    assert own_pcf.http.post(MBS_POLICIES, request).problem == DENIED
+    mb_smf = MbSmf(own_pcf, af.session_id)
     response = mb_smf.post({"mbsServInfo": service(media(1), afAppId="pirate")})
     assert (response.problem, response.body["detail"]) == (DENIED, "no licence")
 
 
-def test_a_reference_gives_the_operators_profile(operator):
-    assert MbSmf(operator, None, service(component(1, qosRef="HD"))).qos["1"] == {
+def test_a_reference_gives_the_operators_profile(own_pcf):
+    assert MbSmf(own_pcf, None, service(component(1, qosRef="HD"))).qos["1"] == {
         "5qi": 4,
         "arp": arp(7),
         "gbrDl": "6 Mbps",
@@ -153,32 +154,32 @@ def test_a_reference_gives_the_operators_profile(operator):
     }
 
 
-def test_explicit_qos_is_taken_as_asked(operator):
+def test_explicit_qos_is_taken_as_asked(own_pcf):
     priority = arp(3, "MAY_PREEMPT", "NOT_PREEMPTABLE")
     asked = {"guarBitRate": "1 Mbps", "maxBitRate": "2 Mbps", "averWindow": 100}
     info = service(explicit(1, 4, **asked, reqMbsArp=priority), explicit(2, 8, **asked))
-    assert MbSmf(operator, None, info).qos == {
+    assert MbSmf(own_pcf, None, info).qos == {
         "1": {"5qi": 4, "arp": priority, "gbrDl": "1 Mbps", "mbrDl": "2 Mbps", "averWindow": 100},
         "2": {"5qi": 8, "arp": arp(9), "mbrDl": "2 Mbps"},
     }
 
 
-def test_the_operators_rule_comes_before_the_request(operator):
+def test_the_operators_rule_comes_before_the_request(own_pcf):
     components = explicit(1, 9, reqMbsArp=arp(15)), media(2, mbsSdfResPrio="PRIO_16")
-    qos = MbSmf(operator, None, service(*components, afAppId="alert", mbsSdfResPrio="PRIO_1")).qos
+    qos = MbSmf(own_pcf, None, service(*components, afAppId="alert", mbsSdfResPrio="PRIO_1")).qos
     assert [(each["5qi"], each["gbrDl"], each["arp"]) for each in qos.values()] == [
         (4, "6 Mbps", arp(8, "MAY_PREEMPT")),
         (4, "6 Mbps", arp(1, "MAY_PREEMPT")),
     ]
 
 
-def test_an_arp_that_was_not_asked_for_is_lowered_to_the_limit(operator):
-    qos = MbSmf(operator, None, service(component(1, qosRef="hd"), afAppId="strict")).qos
+def test_an_arp_that_was_not_asked_for_is_lowered_to_the_limit(own_pcf):
+    qos = MbSmf(own_pcf, None, service(component(1, qosRef="hd"), afAppId="strict")).qos
     assert qos["1"]["arp"] == arp(10)
 
 
-def test_characteristics_are_signalled_once(operator):
-    mb_smf = MbSmf(operator, None, service(component(1, qosRef="stadium")))
+def test_characteristics_are_signalled_once(own_pcf):
+    mb_smf = MbSmf(own_pcf, None, service(component(1, qosRef="stadium")))
     assert mb_smf.qos["1"] == {"5qi": 130, "arp": arp(9), "gbrDl": "3 Mbps", "mbrDl": "3 Mbps"}
     assert mb_smf.decision["mbsQosChars"] == {
         "130": {
@@ -195,10 +196,10 @@ def test_characteristics_are_signalled_once(operator):
         assert list(mb_smf.update({"mbsServInfo": service(next_one)})) == ["mbsQosDecs"]
 
 
-def test_filters_and_their_order(operator):
+def test_filters_and_their_order(own_pcf):
     ranges = ["permit out udp from 2001:DB8::1 to any 5000-5009"]
     info = service(media(0, mbsFlowDescs=None), media(4, mbsFlowDescs=ranges), afAppId="ranges")
-    decision = MbSmf(operator, {"ssm": ssm("2001:db8::1", "ff3e::7")}, info).decision
+    decision = MbSmf(own_pcf, {"ssm": ssm("2001:db8::1", "ff3e::7")}, info).decision
     rules = decision["mbsPccRules"].values()
     assert [(rule["precedence"], *rule["mbsDlIpFlowInfo"]) for rule in rules] == [
         (255, "permit out ip from 2001:db8::1 to ff3e::7"),
@@ -249,20 +250,21 @@ def test_filters_that_break_the_restrictions(pcf, description):
     assert response.invalid_params == ["/mbsServInfo/mbsMediaComps/1/mbsFlowDescs/0"]
 
 
-def test_a_new_policy_takes_effect_at_the_next_update(operator):
-    pcf = operator
-    af = Af(pcf, None, service(component(1, qosRef="trial")))
-    changed = MbSmf(pcf, af.session_id)
-    denied = MbSmf(pcf, Af(pcf, None, service(media(1), media(2)), dnn="tv").session_id)
+def test_a_new_policy_takes_effect_at_the_next_update(own_pcf):
+    af = Af(own_pcf, None, service(component(1, qosRef="trial")))
+    changed = MbSmf(own_pcf, af.session_id)
+    denied = MbSmf(own_pcf, Af(own_pcf, None, service(media(1), media(2)), dnn="tv").session_id)
     # Neither edit bears on another test.
     new_policy = POLICY.replace("dnn: closed", "dnn: [closed, tv]").replace("70 ms", "50 ms")
-    pcf.configure(policy=new_policy.replace("1500 Kbps", "4 Mbps"))
+    own_pcf.configure(policy=new_policy.replace("1500 Kbps", "4 Mbps"))
     policy_id = denied.location.rpartition("/")[2]
-    (line,) = wait_for(lambda: pcf.log_lines(level="warning", resource=policy_id), "the refresh")
+    (line,) = wait_for(
+        lambda: own_pcf.log_lines(level="warning", resource=policy_id), "the refresh"
+    )
     assert "no longer authorized" in line["message"]
 
     assert changed.get() == changed.created
-    assert pcf.http.patch(af.location, {}).body["contactPcfInd"] is True
+    assert own_pcf.http.patch(af.location, {}).body["contactPcfInd"] is True
     assert list(changed.update()) == ["mbsQosDecs"]
     assert changed.qos["1"]["gbrDl"] == "4 Mbps"
     assert denied.post().problem == DENIED

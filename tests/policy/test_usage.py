@@ -40,10 +40,8 @@ def test_a_spent_allowance_throttles_until_its_reset(reset, now, next_reset):
 
 
 def test_a_top_up_is_whole_despite_an_overrun_and_ends_with_the_period():
-    data, profile = (
-        policy_with("volume: 1 KiB, reset: daily").allowances["data"],
-        SubscriberProfile(),
-    )
+    data = policy_with("volume: 1 KiB, reset: daily").allowances["data"]
+    profile = SubscriberProfile()
     top_up(profile, data, NOON, volume=100)
     assert balance(profile, data, NOON).volume_left == 1124
     add_usage(profile, data, NOON, volume=5000)
