@@ -54,6 +54,7 @@ class Exchange:
         field = _body_field(request_type.DESCRIPTOR)
         rules = rules_of(field)
         self.body = await self._receive()
+        self.core.screen(request_type, self.path_params.get("id"), self.body)
         sent = bool(self.body) and not self.body.isspace()
         if sent:
             self._check_media_type(rules.patch)

@@ -56,6 +56,8 @@ class _Lane:
 
     # How many may be in progress while shedding.
     limit: int
+    # In seconds. Requests that wait longer start the shedding.
+    patience: float
     # When each began, oldest first.
     started: dict[int, float] = field(default_factory=dict)
     shedding_until: float = 0
@@ -103,14 +105,28 @@ class Admission:
         lane = self._lanes.get(type(request)) or self._new_lane(request)
         refusal = self._over_rate(caller, now) or self._over_capacity(lane, priority, now)
         if refusal is not None and not self._is_exempt(request, caller):
-            if now >= self._quiet_until.get(refusal.cause, 0):
-                self._quiet_until[refusal.cause] = now + _LOG_SECONDS
-                name = request.DESCRIPTOR.name
-                log.warning("refusing requests, such as a %s from %s: %s", name, caller, refusal)
-            raise refusal
+            raise self._logged(refusal, type(request), caller, now)
         number = next(self._numbers)
         lane.started[number] = now
         return _Place(self, lane, number)
+
+    def screen(
+        self,
+        request_type: type[Message],
+        caller: str,
+        priority: Callable[[], int],
+        may_be_exempt: Callable[[], bool],
+    ) -> None:
+        """Raises Overloaded if `place_for` would, and so saves reading the request."""
+        if (lane := self._lanes.get(request_type)) is None:
+            return
+        now = self._clock()
+        refusal = self._over_rate(caller, now, cost=0) or self._over_capacity(lane, priority, now)
+        if refusal is not None and not may_be_exempt():
+            raise self._logged(refusal, request_type, caller, now)
+
+    def holds_emergency(self, caller: str, session_id: str) -> bool:
+        return self._emergencies.get(session_id) == caller
 
     def note_answer(self, request: Message, response: Message, caller: str) -> None:
         """Later requests about an emergency session hold only its id, so that is remembered."""
@@ -121,20 +137,27 @@ class Admission:
 
     def _is_exempt(self, request: Message, caller: str) -> bool:
         if session_id := _session_id(request):
-            return self._emergencies.get(session_id) == caller
+            return self.holds_emergency(caller, session_id)
         return is_emergency(request, self._emergency_dnns())
+
+    def _logged(self, refusal: Problem, kind: type[Message], caller: str, now: float) -> Problem:
+        if now >= self._quiet_until.get(refusal.cause, 0):
+            self._quiet_until[refusal.cause] = now + _LOG_SECONDS
+            name = kind.DESCRIPTOR.name
+            log.warning("refusing requests, such as a %s from %s: %s", name, caller, refusal)
+        return refusal
 
     def _new_lane(self, request: Message) -> _Lane:
         """To end a session comes before continuing one, and that before a new one (6.8.4)."""
-        limit = self._settings.concurrency
-        if request.DESCRIPTOR.name.startswith("Delete"):
-            limit = MAX_IN_PROGRESS
-        elif not request.DESCRIPTOR.name.startswith("Create"):
-            limit *= 2
-        lane = self._lanes[type(request)] = _Lane(limit)
+        name = request.DESCRIPTOR.name
+        # An app session continues a PDU session, so refusing it wastes the work done for that.
+        is_new = name.startswith("Create") and not isinstance(request, CreateAppSessionRequest)
+        rank = 1 if is_new else 2
+        limit = MAX_IN_PROGRESS if name.startswith("Delete") else rank * self._settings.concurrency
+        lane = self._lanes[type(request)] = _Lane(limit, rank * self._settings.max_wait)
         return lane
 
-    def _over_rate(self, caller: str, now: float) -> Overloaded | None:
+    def _over_rate(self, caller: str, now: float, cost: int = 1) -> Overloaded | None:
         """A token bucket, kept as one time for each caller."""
         rate = self._settings.caller_rate
         if rate is None:
@@ -143,7 +166,7 @@ class Admission:
         wait = used_until - now - max(self._settings.caller_burst - 1 / rate, 0)
         # Rounding must not cost a caller the last request of its burst.
         is_over = wait > 1e-7
-        self._used_until[caller] = used_until if is_over else used_until + 1 / rate
+        self._used_until[caller] = used_until if is_over else used_until + cost / rate
         if len(self._used_until) > MAX_CALLERS:
             del self._used_until[next(iter(self._used_until))]
         if not is_over:
@@ -173,7 +196,7 @@ class Admission:
         if len(lane.started) < 2 * lane.limit:
             return False
         started = next(islice(lane.started.values(), lane.limit // 2, None))
-        return now - started > self._settings.max_wait
+        return now - started > lane.patience
 
 
 def parse_priority(text: str | bytes | None) -> int:

@@ -13,7 +13,7 @@ class Overload(Section):
     caller_burst: Annotated[float, Field(gt=0, le=3600)] = 2
     """How many seconds' worth of that a caller may make at once."""
     max_wait: Annotated[float, Field(gt=0, le=60)] = 0.5
-    """Shedding starts when the requests of one operation have waited this many seconds."""
+    """Shedding starts when the creates of one kind have waited this many seconds."""
     concurrency: Annotated[int, Field(ge=1, le=1024)] = 64
     """While shedding, how many creates of one kind are in progress at once."""
     deadlines: bool = True

@@ -1,5 +1,6 @@
 """What stands between a REST request and the core: who may call what, and how often."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -32,6 +33,16 @@ class Pass:
     # What its rate is counted under: its identity, or else its address.
     name: str
 
+    def screen(self, request_type: type[Message], resource_id: str | None, body: bytes) -> None:
+        """Raises Problem if `call` is sure to, which saves decoding the body."""
+
+        def may_be_exempt() -> bool:
+            if resource_id is not None:
+                return self.admission.holds_emergency(self.name, resource_id)
+            return may_name_emergency(body, self.core.emergency_dnns)
+
+        self.admission.screen(request_type, self.name, self._priority, may_be_exempt)
+
     async def call(self, request: Message, response_type: type[M]) -> M:
         """Calls the RPC that takes this request. Raises Problem."""
         with self.admission.place_for(request, self.name, self._priority):
@@ -41,6 +52,14 @@ class Pass:
 
     def _priority(self) -> int:
         return parse_priority(self.headers.get(MESSAGE_PRIORITY))
+
+
+def may_name_emergency(body: bytes, emergency_dnns: Collection[str]) -> bool:
+    """False only if no string in this JSON can be an emergency DNN or service URN."""
+    if b"\\u" in body or not body.isascii():
+        return True
+    text = body.decode().lower()
+    return "sos" in text or any(f'"{dnn}' in text for dnn in emergency_dnns)
 
 
 class Gate:

@@ -1,5 +1,6 @@
 """Rate limits, shedding and deadlines (TS 29.500 6.4.2, 6.8, 6.11)."""
 
+import json
 import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
@@ -20,7 +21,8 @@ from pcf_common.security.overload import (
     parse_priority,
 )
 from pcf_common.settings.overload import Overload
-from tests.support import Smf, refusal, wait_for
+from sbi_adapter.security.gate import may_name_emergency
+from tests.support import SM_POLICIES, Smf, refusal, sm_context, wait_for
 
 CREATE, UPDATE = sm.CreateSmPolicyRequest(), sm.UpdateSmPolicyRequest()
 DELETE = sm.DeleteSmPolicyRequest()
@@ -77,6 +79,47 @@ def test_a_burst_is_taken_and_a_standing_queue_is_shed_by_rank():
     load.close()
     load.now += 1.1
     assert load.offer(CREATE, 100) == 100
+
+
+def test_a_call_on_a_pdu_session_has_twice_the_time_and_room_of_a_new_session():
+    load, call = Load(concurrency=8), af.CreateAppSessionRequest()
+    assert [load.offer(request, 32) for request in (CREATE, call)] == [32, 32]
+    load.now += 0.6
+    assert [load.offer(request, 1) for request in (CREATE, call)] == [0, 1]
+    load.now += 0.6
+    assert load.offer(call, 1) == 0
+    load.close()
+    assert load.offer(call, 100) == 16
+
+
+def test_screening_refuses_what_would_be_refused_and_uses_up_no_rate():
+    load = Load(caller_rate=1, caller_burst=2)
+
+    def screen(*, may_be_exempt=False):
+        load.admission.screen(type(CREATE), "smf", lambda: 24, lambda: may_be_exempt)
+
+    assert load.offer(CREATE, 1) == 1
+    for _ in range(5):
+        screen()
+    assert load.offer(CREATE, 5) == 1
+    with pytest.raises(Overloaded, match="NF_CONGESTION_RISK"):
+        screen()
+    screen(may_be_exempt=True)
+
+
+@pytest.mark.parametrize(
+    ("body", "expected"),
+    [
+        (b'{"dnn": "E911.mnc001.mcc001.gprs"}', True),
+        (b'{"DNN":"e911"}', True),
+        (b'{"dnn": "\\u0065911"}', True),
+        (b'{"ascReqData": {"servUrn": "urn:service:SOS.fire"}}', True),
+        (b"\xff", True),
+        (json.dumps(sm_context(notificationUri="http://smf.test/e911")).encode(), False),
+    ],
+)
+def test_a_body_that_may_be_an_emergency_is_decoded_before_it_is_shed(body, expected):
+    assert may_name_emergency(body, {"e911"}) is expected
 
 
 def test_only_an_emergency_passes_the_limit_on_all_requests():
@@ -143,6 +186,8 @@ def test_the_sbi_sheds_creates_while_the_core_is_behind_and_then_limits_a_caller
     refused = wait_for(lambda: (read := leaving.get()).status != 404 and read)
     assert refused.problem == (429, "NF_CONGESTION_RISK")
     assert 1 <= int(refused.headers["retry-after"]) <= 20
+    # Its body is not looked at.
+    assert pcf.http.post(SM_POLICIES, {"supi": 1}).problem == (429, "NF_CONGESTION_RISK")
     Smf(pcf, dnn="sos").open().delete().expect(204)
     get = SmPolicyControlServiceStub(pcf.channel).GetSmPolicy
     request = sm.GetSmPolicyRequest(sm_policy_id=leaving.id)
