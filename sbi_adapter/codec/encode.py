@@ -6,13 +6,14 @@ from typing import Any
 from google.protobuf.descriptor import Descriptor
 from google.protobuf.message import Message
 
+from pcf_common.descriptors import rules_of
 from sbi_adapter.codec.document import JsonObject
 from sbi_adapter.codec.members import NULLS, Member, members_of
 from sbi_adapter.codec.scalars import Writer, as_it_is, scalar_converters
 
 
 def encode(message: Message, api_root: str) -> JsonObject:
-    """The object, with no empty array or map: 3GPP forbids them and some SMFs fail on them."""
+    """The object. An empty array or map is left out: 3GPP forbids most, and some SMFs fail."""
     descriptor: Any = message.DESCRIPTOR
     document: JsonObject = _encoder_of(descriptor)(message, api_root)
     return document
@@ -23,6 +24,11 @@ def _encoder_of(descriptor: Descriptor) -> Writer:
     members = members_of(descriptor)
     writers = {member.field: (name, _member_writer(member)) for name, member in members.items()}
     json_names = {member.field.name: name for name, member in members.items()}
+    present_with = [
+        (name, json_names[companion])
+        for name, member in members.items()
+        if (companion := rules_of(member.field).present_with)
+    ]
 
     def write_object(message: Message, api_root: str) -> JsonObject:
         document: JsonObject = {}
@@ -38,16 +44,12 @@ def _encoder_of(descriptor: Descriptor) -> Writer:
             else:
                 for field_name in json_names.keys() & value:
                     document.setdefault(json_names[field_name], value[field_name])
+        for name, companion in present_with:
+            if companion in document:
+                document.setdefault(name, [])
         return document
 
-    def write_restriction(message: Message, api_root: str) -> JsonObject:
-        """Here an empty array is required, and means no area (TS 29.507 4.2.2.3.1)."""
-        document = write_object(message, api_root)
-        if "restrictionType" in document:
-            document.setdefault("areas", [])
-        return document
-
-    return write_restriction if descriptor.name == "ServiceAreaRestriction" else write_object
+    return write_object
 
 
 def _add_nulls(document: JsonObject, nulls: Any, json_names: dict[str, str]) -> None:

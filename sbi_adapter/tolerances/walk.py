@@ -26,7 +26,6 @@ _NULLABLE = {
     "pcf.v1.RouteToLocation.route_info",
     "pcf.v1.RouteToLocation.route_prof_id",
 }
-_MAY_BE_EMPTY = {"pcf.v1.ServiceAreaRestriction.areas"}
 _NULLABLE_ELEMENTS = {
     "pcf.v1.AfRoutingRequirement.route_to_locs",
     "pcf.v1.MbsServiceInfo.mbs_media_comps",
@@ -77,7 +76,7 @@ class _MemberWalker:
         # Whether null and an empty array mean a removal.
         self._removes = removes
         self._nullable = field.full_name in _NULLABLE
-        self._may_be_empty = field.full_name in _MAY_BE_EMPTY
+        self._may_be_empty = bool(rules_of(field).present_with)
         self._nullable_elements = field.full_name in _NULLABLE_ELEMENTS
         self._container = dict if member.is_map else list if member.is_list else None
         self._refuses_empty_text = _refuses_empty_text(field)
