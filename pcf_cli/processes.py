@@ -87,9 +87,9 @@ def _load_adapter() -> tuple[Serve, tuple[type[Exception], ...]]:
 
 
 def _load_exporter() -> tuple[Serve, tuple[type[Exception], ...]]:
-    from sbi_adapter.ops import serve_alone
+    from sbi_adapter.exporter import serve
 
-    return serve_alone, (OSError,)
+    return serve, (OSError,)
 
 
 def _adapter_stop_seconds(settings: Settings) -> int:

@@ -5,6 +5,7 @@ import socket
 
 from starlette.requests import HTTPConnection
 
+from pcf_common.recent import Recent
 from pcf_common.settings import Address, Settings
 
 _WILDCARDS = ("0.0.0.0", "::")
@@ -25,7 +26,7 @@ class ApiRoot:
         address = Address(socket.gethostname(), port) if self.varies else settings.sbi
         scheme = "http" if settings.security.sbi.tls == "none" else "https"
         self._default = (settings.api_root or f"{scheme}://{address}").rstrip("/")
-        self._by_peer: dict[str, str] = {}
+        self._by_peer = Recent[str, str](_MAX_PEERS)
 
     def for_request(self, request: HTTPConnection) -> str:
         if not self.varies:
@@ -36,9 +37,7 @@ class ApiRoot:
         root = f"{request.scope['scheme']}://{authority}"
         if request.client is not None:
             # A socket for both families shows an IPv4 peer as an IPv6 address.
-            self._by_peer[request.client.host.removeprefix("::ffff:")] = root
-            if len(self._by_peer) > _MAX_PEERS:
-                del self._by_peer[next(iter(self._by_peer))]
+            self._by_peer.put(request.client.host.removeprefix("::ffff:"), root)
         return root
 
     def for_callback(self, host: str) -> str:

@@ -10,6 +10,7 @@ from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from pcf_common.security.grant import TokenRefused
 from sbi_adapter.api import Api, Handler
+from sbi_adapter.codec import Malformed
 from sbi_adapter.exchange import Exchange, Shared
 from sbi_adapter.responses import HttpProblem, problem_response
 from sbi_adapter.routes import APIS
@@ -56,6 +57,8 @@ class _Resource:
             return
         except TokenRefused as refusal:
             response = problem_response(refusal, self._challenge(request, refusal.error))
+        except Malformed as error:
+            response = problem_response(error.as_problem())
         except Problem as problem:
             response = problem_response(problem)
         except HttpProblem as refusal:

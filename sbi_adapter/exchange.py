@@ -14,8 +14,8 @@ from pcf_common.descriptors import rules_of
 from pcf_common.limits import MAX_REQUEST_BYTES
 from pcf_common.problems import Problem
 from sbi_adapter.api_root import ApiRoot
-from sbi_adapter.codec import JsonObject, Malformed, decoder_of, encode, parse_json
-from sbi_adapter.headers import parse_timestamp
+from sbi_adapter.codec import JsonObject, decoder_of, encode, parse_json
+from sbi_adapter.headers import media_type, parse_timestamp
 from sbi_adapter.responses import HttpProblem
 from sbi_adapter.security.gate import Gate, Pass
 from sbi_adapter.time_limit import TimeLimit
@@ -58,14 +58,11 @@ class Exchange:
         sent = bool(self.body) and not self.body.isspace()
         if sent:
             self._check_media_type(rules.patch)
-        try:
-            document = parse_json(self.body) if sent else None
-            document = self.tolerances.repair_body(document, field, sent=sent)
-            if document is None and not (rules.required or rules.patch):
-                return request_type()
-            arguments: Any = {field.name: decoder_of(field.message_type, rules.patch)(document)}
-        except Malformed as error:
-            raise error.as_problem() from None
+        document = parse_json(self.body) if sent else None
+        document = self.tolerances.repair_body(document, field, sent=sent)
+        if document is None and not (rules.required or rules.patch):
+            return request_type()
+        arguments: Any = {field.name: decoder_of(field.message_type, rules.patch)(document)}
         return request_type(**arguments)
 
     async def read_bytes(self) -> bytes:
@@ -77,10 +74,7 @@ class Exchange:
         """A body that the core has no message for."""
         self.body = await self._receive()
         self._check_media_type(patch=False)
-        try:
-            return parse_json(self.body)
-        except Malformed as error:
-            raise error.as_problem() from None
+        return parse_json(self.body)
 
     def timestamp(self, header: str) -> Timestamp | None:
         if (text := self.headers.get(header)) is None:
@@ -117,7 +111,7 @@ class Exchange:
         if self.headers.get("content-encoding", "identity").lower() != "identity":
             problem = Problem(Cause.UNSUPPORTED_MEDIA_TYPE, "the body must not be compressed")
             raise HttpProblem(problem, {"accept-encoding": "identity"})
-        given = self.headers.get("content-type", "").partition(";")[0].strip().lower()
+        given = media_type(self.headers)
         wanted = _MERGE_PATCH if patch else _JSON
         if given == wanted or (given == _JSON and self.tolerances.allows(Fault.PATCH_AS_JSON)):
             return

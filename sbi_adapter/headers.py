@@ -1,4 +1,4 @@
-"""3GPP's own HTTP headers (TS 29.500 5.2.3)."""
+"""Reads a request's headers, most of them 3GPP's own (TS 29.500 5.2.3)."""
 
 import re
 import zlib
@@ -32,6 +32,10 @@ def parse_timestamp(text: str) -> Timestamp | None:
     except ValueError:
         return None
     return Timestamp(seconds=int(time.timestamp()), nanos=int(milliseconds) * 1_000_000)
+
+
+def media_type(headers: Headers) -> str:
+    return headers.get("content-type", "").partition(";")[0].strip().lower()
 
 
 def user_agent(headers: Headers) -> str:

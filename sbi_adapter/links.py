@@ -8,7 +8,7 @@ from pcf_common.credentials import Credentials
 from pcf_common.metrics import process_registry
 from pcf_common.settings import Settings
 from sbi_adapter.core.calls import Core
-from sbi_adapter.core.channel import Link
+from sbi_adapter.core.channel import CoreLink
 from sbi_adapter.nrf.registration import Registration, WhyUnready
 from sbi_adapter.outbound.destinations import Destinations
 from sbi_adapter.outbound.neighbours import Neighbours
@@ -30,7 +30,7 @@ class Links:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.credentials = Credentials(settings.tls)
-        self.link = Link(settings, self.credentials)
+        self.link = CoreLink(settings, self.credentials)
         self.core = Core(self.link, CALL_SECONDS + settings.timers.final_report)
         self._client = Client(self.credentials)
         self.router = Router(self._client, Destinations(settings.outbound))

@@ -1,10 +1,9 @@
 """The port for probes and metrics."""
 
 import asyncio
-import logging
 import socket
 from collections.abc import AsyncIterator, Iterable, Mapping
-from contextlib import aclosing, asynccontextmanager
+from contextlib import asynccontextmanager
 from dataclasses import asdict, dataclass
 
 from prometheus_client import CollectorRegistry
@@ -15,18 +14,13 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
 
-from pcf_common.credentials import Credentials
 from pcf_common.metrics import Collected
-from pcf_common.settings import Settings
 from sbi_adapter.core.calls import Core
-from sbi_adapter.core.channel import Link
+from sbi_adapter.core.channel import CoreLink
 from sbi_adapter.outbound.health import Health
 from sbi_adapter.responses import json_response
 from sbi_adapter.telemetry.core import core_metrics
-from sbi_adapter.transport.listener import listen, serve_http
-from sbi_adapter.waiting import in_background
-
-log = logging.getLogger(__name__)
+from sbi_adapter.transport.listener import serve_http
 
 # A scrape that is cut short is simply made again.
 DRAIN_SECONDS = 1
@@ -35,7 +29,7 @@ DRAIN_SECONDS = 1
 @dataclass
 class Ops:
     core: Core
-    link: Link
+    link: CoreLink
     registry: CollectorRegistry
     health: Mapping[str, Health]
     stop: asyncio.Event
@@ -75,16 +69,3 @@ class Ops:
 
     async def _neighbours(self) -> Iterable[Health]:
         return self.health.values()
-
-
-async def serve_alone(settings: Settings, stop: asyncio.Event) -> None:
-    """`pcf exporter`: this port and no other, for a core that has no adapter."""
-    with listen(settings.ops, "probes and metrics") as port:
-        log.info("serving probes and metrics on %s", settings.ops)
-        credentials = Credentials(settings.tls)
-        link = Link(settings, credentials)
-        # It makes no calls, and so needs no time for them.
-        core = Core(link, 0)
-        ops = Ops(core, link, CollectorRegistry(), {}, stop)
-        async with aclosing(link), in_background(core.run(), credentials.run()), ops.serving(port):
-            await stop.wait()

@@ -14,6 +14,7 @@ from pcf.v1.sm_policy_control_pb2 import CreateSmPolicyRequest
 from pcf_common.causes import Cause
 from pcf_common.emergency import is_emergency_dnn, is_emergency_urn
 from pcf_common.problems import Problem
+from pcf_common.recent import Recent
 from pcf_common.settings.overload import Overload
 
 log = logging.getLogger(__name__)
@@ -90,11 +91,11 @@ class Admission:
         self._clock = clock
         self._lanes: dict[type[Message], _Lane] = {}
         self._numbers = count()
-        # By caller, the time up to which it has used its rate. The least recent comes first.
-        self._used_until: dict[str, float] = {}
+        # By caller, the time up to which it has used its rate.
+        self._used_until = Recent[str, float](MAX_CALLERS)
         self._quiet_until: dict[Cause, float] = {}
-        # By id, who created each emergency session. The oldest comes first.
-        self._emergencies: dict[str, str] = {}
+        # By id, who created each emergency session.
+        self._emergencies = Recent[str, str](MAX_EMERGENCIES)
 
     def place_for(self, request: Message, caller: str, priority: Callable[[], int]) -> _Place:
         """To be held, with `with`, until the request is answered. Raises Overloaded.
@@ -131,9 +132,7 @@ class Admission:
     def note_answer(self, request: Message, response: Message, caller: str) -> None:
         """Later requests about an emergency session hold only its id, so that is remembered."""
         if is_emergency(request, self._emergency_dnns()):
-            self._emergencies[_session_id(response)] = caller
-            if len(self._emergencies) > MAX_EMERGENCIES:
-                del self._emergencies[next(iter(self._emergencies))]
+            self._emergencies.put(_session_id(response), caller)
 
     def _is_exempt(self, request: Message, caller: str) -> bool:
         if session_id := _session_id(request):
@@ -162,13 +161,11 @@ class Admission:
         rate = self._settings.caller_rate
         if rate is None:
             return None
-        used_until = max(self._used_until.pop(caller, now), now)
+        used_until = max(self._used_until.get(caller, now), now)
         wait = used_until - now - max(self._settings.caller_burst - 1 / rate, 0)
         # Rounding must not cost a caller the last request of its burst.
         is_over = wait > 1e-7
-        self._used_until[caller] = used_until if is_over else used_until + cost / rate
-        if len(self._used_until) > MAX_CALLERS:
-            del self._used_until[next(iter(self._used_until))]
+        self._used_until.put(caller, used_until if is_over else used_until + cost / rate)
         if not is_over:
             return None
         detail = f"a caller may make {rate:g} requests a second"

@@ -8,7 +8,7 @@ from pcf.v1 import notification_pb2 as pb
 from pcf.v1.sm_policy_report_pb2 import ErrorReport, PartialSuccessReport, UeCampingRep
 from sbi_adapter.codec import JsonObject, Malformed, decode
 from sbi_adapter.tolerances import Tolerances
-from sbi_adapter.transport.client import Answer
+from sbi_adapter.transport.answer import Answer
 
 M = TypeVar("M", bound=Message)
 
@@ -29,7 +29,7 @@ def interpret(
     cause = problem.get("cause") if type(problem) is dict else None
 
     result = pb.NotificationAnswer(
-        outcome=_outcome_of(answer.status, cause),
+        outcome=_outcome_of(answer, cause),
         detail=f"HTTP {answer.status}" + (f" {cause[:64]!r}" if type(cause) is str else ""),
     )
     if result.outcome == pb.OUTCOME_RETRY:
@@ -41,15 +41,13 @@ def interpret(
     return result
 
 
-def _outcome_of(status: int, cause: Any) -> pb.Outcome.ValueType:
-    if 200 <= status < 300:
+def _outcome_of(answer: Answer, cause: Any) -> pb.Outcome.ValueType:
+    if answer.ok:
         return pb.OUTCOME_ACCEPTED
     # TS 29.500 6.2.3
-    if status == 404 or (status == 400 and cause == "RESOURCE_CONTEXT_NOT_FOUND"):
+    if answer.status == 404 or (answer.status == 400 and cause == "RESOURCE_CONTEXT_NOT_FOUND"):
         return pb.OUTCOME_CONTEXT_NOT_FOUND
-    if status in (408, 429) or (status >= 500 and status != 501):
-        return pb.OUTCOME_RETRY
-    return pb.OUTCOME_REJECTED
+    return pb.OUTCOME_RETRY if answer.is_transient else pb.OUTCOME_REJECTED
 
 
 def _objects_in(document: Any) -> list[JsonObject]:

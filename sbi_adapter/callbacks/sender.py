@@ -5,9 +5,11 @@ import time
 import orjson
 
 from pcf.v1 import notification_pb2 as pb
+from pcf_common.recent import Recent
 from pcf_common.settings.outbound import Scp
 from sbi_adapter.api_root import ApiRoot
 from sbi_adapter.callbacks.answers import interpret
+from sbi_adapter.callbacks.failures import to_retry, unanswered
 from sbi_adapter.callbacks.kinds import CALLBACKS
 from sbi_adapter.codec import encode
 from sbi_adapter.outbound.router import (
@@ -21,12 +23,11 @@ from sbi_adapter.outbound.router import (
 )
 from sbi_adapter.outbound.uri import Uri, origin_of
 from sbi_adapter.tolerances import Tolerances
-from sbi_adapter.transport.client import NoAnswer, NotSent, Refused
+from sbi_adapter.transport.answer import NoAnswer, NotSent
 
 MAX_ALTERNATE_HOSTS = 8
 
 _MAX_MOVED = 100_000
-_LONGEST_DETAIL = 300
 # Of the answers of several hosts, none of which took the notification, the first here stands.
 _TELLING = (pb.OUTCOME_RETRY, pb.OUTCOME_CONTEXT_NOT_FOUND, pb.OUTCOME_REJECTED)
 
@@ -38,26 +39,24 @@ class Sender:
         self._api_root = api_root
         self._tolerances = tolerances
         # The alternate host to start with, by context and callback URI. Losing it costs one try.
-        self._moved: dict[tuple[str, str], str] = {}
+        self._moved = Recent[tuple[str, str], str](_MAX_MOVED)
 
     async def send(self, notification: pb.Notification) -> pb.NotificationAnswer:
         kind = notification.WhichOneof("body")
         if kind is None or kind not in CALLBACKS:
             # During an upgrade the core may be the newer, and another adapter may know it.
-            return _failure(pb.OUTCOME_RETRY, "this adapter does not know the kind of notification")
+            return to_retry("this adapter does not know the kind of notification")
         time_left = notification.deadline.ToNanoseconds() / 1e9 - time.time()
         if time_left <= 0:
-            return _failure(pb.OUTCOME_RETRY, "its deadline had passed")
+            return to_retry("its deadline had passed")
         try:
             uri = parse_uri(notification.callback_uri)
             if suffix := CALLBACKS[kind].suffix:
                 uri = uri._replace(path=uri.path.rstrip("/") + suffix)
             async with time_limit(time_left) as deadline:
                 return await self._send_to_any(notification, kind, uri, deadline)
-        except Refused as error:
-            return _failure(pb.OUTCOME_REJECTED, str(error))
         except NoAnswer as error:
-            return _failure(pb.OUTCOME_RETRY, str(error))
+            return unanswered(error)
 
     async def _send_to_any(
         self, notification: pb.Notification, kind: str, uri: Uri, deadline: float
@@ -75,8 +74,7 @@ class Sender:
                 moved_uri = uri if host == uri.host else _at(host, uri)
                 answer, is_elsewhere = await self._send_to(notification, kind, moved_uri, deadline)
             except NotSent as error:
-                outcome = pb.OUTCOME_REJECTED if isinstance(error, Refused) else pb.OUTCOME_RETRY
-                answer, is_elsewhere = _failure(outcome, str(error)), True
+                answer, is_elsewhere = unanswered(error), True
             if not is_elsewhere:
                 self._start_with(context, host, uri)
                 return answer
@@ -99,16 +97,11 @@ class Sender:
         return result, is_unreachable or result.outcome == pb.OUTCOME_CONTEXT_NOT_FOUND
 
     def _start_with(self, context: tuple[str, str], host: str, uri: Uri) -> None:
-        self._moved.pop(context, None)
-        if host != uri.host:
-            self._moved[context] = host
-            if len(self._moved) > _MAX_MOVED:
-                del self._moved[next(iter(self._moved))]
+        if host == uri.host:
+            self._moved.pop(context, None)
+        else:
+            self._moved.put(context, host)
 
 
 def _at(host: str, uri: Uri) -> Uri:
     return uri._replace(host=parse_uri(origin_of(uri.scheme, host, uri.port)).host)
-
-
-def _failure(outcome: pb.Outcome.ValueType, detail: str) -> pb.NotificationAnswer:
-    return pb.NotificationAnswer(outcome=outcome, detail=detail[:_LONGEST_DETAIL])

@@ -12,8 +12,9 @@ from pcf.v1.notification_pb2_grpc import NotificationServiceStub
 from pcf_common import tracing
 from pcf_common.batcher import Batcher
 from pcf_common.limits import SBI_CONSUMER
+from sbi_adapter.callbacks.failures import to_retry
 from sbi_adapter.callbacks.sender import Sender
-from sbi_adapter.core.channel import Link
+from sbi_adapter.core.channel import CoreLink
 from sbi_adapter.neighbours.caller import Caller
 
 log = logging.getLogger(__name__)
@@ -25,7 +26,7 @@ _DRAIN_SECONDS = 2.0
 class Subscriber:
     """Each notification is a task of its own, so a dead address delays only itself."""
 
-    def __init__(self, link: Link, sender: Sender, caller: Caller) -> None:
+    def __init__(self, link: CoreLink, sender: Sender, caller: Caller) -> None:
         self._link = link
         self._sender = sender
         self._caller = caller
@@ -89,6 +90,6 @@ class Subscriber:
                     answer = await self._sender.send(notification)
         except Exception:
             log.exception("failed to send %s", kind, extra={"resource": notification.resource_id})
-            answer = pb.NotificationAnswer(outcome=pb.OUTCOME_RETRY, detail="the adapter failed")
+            answer = to_retry("the adapter failed")
         answer.notification_id = notification.id
         self._answers.put(answer)

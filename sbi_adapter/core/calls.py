@@ -17,7 +17,7 @@ from pcf_common.batcher import Batcher
 from pcf_common.causes import Cause
 from pcf_common.limits import MAX_REQUEST_BYTES
 from pcf_common.problems import Problem
-from sbi_adapter.core.channel import Link
+from sbi_adapter.core.channel import CoreLink
 from sbi_adapter.telemetry.requests import passing_to_core
 from sbi_adapter.time_limit import TimeLimit
 
@@ -29,7 +29,7 @@ _HEALTH_SECONDS = 2
 
 
 class Core:
-    def __init__(self, link: Link, time_limit: float) -> None:
+    def __init__(self, link: CoreLink, time_limit: float) -> None:
         self.connected = asyncio.Event()
         # As the core last gave them.
         self.emergency_dnns = frozenset[str]()

@@ -35,7 +35,7 @@ _OPTIONS = (
 )
 
 
-class Link:
+class CoreLink:
     """A channel keeps the certificate that it was made with. After a renewal it is replaced, but
     only once its connection is lost, so that no request is. So do not hold on to `channel`."""
 

@@ -9,7 +9,7 @@ from sbi_adapter.neighbours.operations import Call, NeighbourApi
 from sbi_adapter.outbound.neighbour import Service
 from sbi_adapter.outbound.router import parse_uri
 from sbi_adapter.outbound.uri import path_of
-from sbi_adapter.transport.client import Answer
+from sbi_adapter.transport.answer import Answer
 
 AMF = Service("AMF", "namf-comm", "v1")
 API = NeighbourApi("amf", AMF)
@@ -52,7 +52,7 @@ async def transfer_ue_message(
     answer = await _post(
         call, request.ue, "", body=body, content_type=content_type, also=_UE_FAILURES
     )
-    if answer.status < 300 and answer.json_object().get("cause") not in _NOT_SENT:
+    if answer.ok and answer.json_object().get("cause") not in _NOT_SENT:
         return pb.TransferUeMessageResponse()
     return pb.TransferUeMessageResponse(failure=_failure(answer))
 
@@ -63,7 +63,7 @@ def _failure(answer: Answer) -> pb.UePolicyTransferFailure:
     problem, detail = document.get("error", document), document.get("errInfo")
     cause = problem.get("cause") if type(problem) is dict else None
     wait = detail.get("retryAfter") if type(detail) is dict else None
-    wait = wait if type(wait) is int else int(answer.retry_after)
+    wait = wait if type(wait) is int else answer.retry_after
     return pb.UePolicyTransferFailure(
         cause=cause[:128] if cause and type(cause) is str else f"HTTP {answer.status}",
         retry_after=min(max(wait, 0), _LONGEST_RETRY_AFTER),

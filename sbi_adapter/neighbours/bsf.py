@@ -1,7 +1,6 @@
 """Nbsf_Management (TS 29.521 4.2.2). A binding is never patched: Open5GS's BSF would not answer."""
 
 from contextlib import suppress
-from ipaddress import ip_address
 
 from pcf.v1 import bsf_pb2 as pb
 from pcf.v1 import neighbour_mbs_pb2 as mbs
@@ -80,13 +79,5 @@ def _api_roots(binding: JsonObject, scheme: str) -> list[str]:
 def _this_pcf(call: Call) -> JsonObject:
     """The members of a binding that say where to find us."""
     root = Uri.parse(call.api_root)
-    end_point: JsonObject = {
-        "transport": "TCP",
-        "port": root.port or (443 if root.scheme == "https" else 80),
-    }
-    members: JsonObject = {"pcfId": call.instance_id, "pcfIpEndPoints": [end_point]}
-    try:
-        end_point[f"ipv{ip_address(root.host).version}Address"] = root.host
-    except ValueError:
-        members["pcfFqdn"] = root.host
-    return members
+    name = {} if root.ip_family else {"pcfFqdn": root.host}
+    return {"pcfId": call.instance_id, "pcfIpEndPoints": [root.ip_end_point], **name}

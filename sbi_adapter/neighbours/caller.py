@@ -1,26 +1,23 @@
 """Performs one call of the core's, and says how it went."""
 
-import importlib
 import math
-import pkgutil
 import time
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from pcf.v1 import notification_pb2 as pb
 from pcf.v1.neighbour_pb2 import NeighbourCall
 from pcf_common.settings import Settings
 from pcf_common.settings.outbound import NeighbourSettings
-from sbi_adapter import neighbours as package
+from sbi_adapter.callbacks.failures import rejected, to_retry, unanswered
 from sbi_adapter.codec import Malformed
-from sbi_adapter.neighbours.operations import Call, Declined, NeighbourApi, Operation
+from sbi_adapter.neighbours import APIS
+from sbi_adapter.neighbours.operations import Call, Declined, Operation
 from sbi_adapter.nrf.identity import own_api_root
 from sbi_adapter.outbound.cache import Cache, Lifetime
 from sbi_adapter.outbound.neighbour import Neighbour
 from sbi_adapter.outbound.neighbours import Neighbours
-from sbi_adapter.transport.client import NoAnswer, Refused
+from sbi_adapter.transport.answer import NoAnswer
 
-_LONGEST_DETAIL = 300
 # Kept back from the core's deadline, so that it hears why a try failed.
 _MARGIN_SECONDS = 0.05
 
@@ -39,7 +36,7 @@ class Caller:
         self._instance_id = neighbours.instance_id
         self._tokens = neighbours.tokens
         self._targets: dict[str, _Target] = {}
-        for api in _apis():
+        for api in APIS:
             section: NeighbourSettings = getattr(settings, api.neighbour)
             neighbour = neighbours.get(api.service, section) if section.enabled else None
             for operation in api.operations:
@@ -51,12 +48,12 @@ class Caller:
         target = self._targets.get(asked.request_type)
         if target is None:
             # During an upgrade the core may be the newer, and another adapter may know it.
-            return _answer(pb.OUTCOME_RETRY, f"this adapter does not know {asked.request_type}")
+            return to_retry(f"this adapter does not know {asked.request_type}")
         if target.neighbour is None:
-            return _answer(pb.OUTCOME_REJECTED, "the adapter's settings name no such neighbour")
+            return rejected("the adapter's settings name no such neighbour")
         latest = notification.deadline.ToNanoseconds() / 1e9 - _MARGIN_SECONDS
         if latest <= time.time():
-            return _answer(pb.OUTCOME_RETRY, "its deadline had passed")
+            return to_retry("its deadline had passed")
         deadline = min(latest, time.time() + target.settings.timeout)
         toward = target.settings.api_root
         api_root = await self._own_roots.get(toward, lambda: self._own_root(toward))
@@ -85,28 +82,16 @@ async def _try(call: Call, operation: Operation, asked: NeighbourCall) -> pb.Not
             request = operation.request_type.FromString(asked.request)
             call.result.response = (await operation.perform(call, request)).SerializeToString()
     except Declined as error:
-        status = error.answer.status
-        if status in (408, 429) or (status >= 500 and status != 501):
-            return _answer(pb.OUTCOME_RETRY, str(error), int(error.answer.retry_after))
-        return _answer(pb.OUTCOME_REJECTED, str(error))
-    except Malformed as error:
-        return _answer(
-            pb.OUTCOME_REJECTED, f"its answer cannot be used: {error.as_problem().detail}"
+        answer = error.answer
+        return (
+            to_retry(str(error), answer.retry_after)
+            if answer.is_transient
+            else rejected(str(error))
         )
-    except (Refused, ValueError) as error:
-        return _answer(pb.OUTCOME_REJECTED, str(error))
+    except Malformed as error:
+        return rejected(f"its answer cannot be used: {error.as_problem().detail}")
+    except ValueError as error:
+        return rejected(str(error))
     except NoAnswer as error:
-        return _answer(pb.OUTCOME_RETRY, str(error))
-    return _answer(pb.OUTCOME_ACCEPTED, f"HTTP {call.result.status}")
-
-
-def _answer(outcome: pb.Outcome.ValueType, detail: str, wait: int = 0) -> pb.NotificationAnswer:
-    return pb.NotificationAnswer(outcome=outcome, detail=detail[:_LONGEST_DETAIL], retry_after=wait)
-
-
-def _apis() -> Iterator[NeighbourApi]:
-    for found in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
-        if isinstance(
-            api := getattr(importlib.import_module(found.name), "API", None), NeighbourApi
-        ):
-            yield api
+        return unanswered(error)
+    return pb.NotificationAnswer(outcome=pb.OUTCOME_ACCEPTED, detail=f"HTTP {call.result.status}")

@@ -4,7 +4,7 @@ from pcf.v1 import nwdaf_pb2 as pb
 from sbi_adapter.codec import JsonObject
 from sbi_adapter.neighbours.operations import Call, NeighbourApi, body_of
 from sbi_adapter.outbound.neighbour import Service
-from sbi_adapter.transport.client import Answer
+from sbi_adapter.transport.answer import Answer
 
 API = NeighbourApi("nwdaf", Service("NWDAF", "nnwdaf-eventssubscription", "v1"))
 

@@ -11,7 +11,7 @@ from pcf.v1.neighbour_pb2 import NeighbourResult
 from pcf_common.settings.outbound import NeighbourSettings
 from sbi_adapter.codec import JsonObject, decode, encode, parse_json
 from sbi_adapter.outbound.neighbour import Neighbour, Service
-from sbi_adapter.transport.client import Answer
+from sbi_adapter.transport.answer import Answer
 
 M = TypeVar("M", bound=Message)
 
@@ -47,8 +47,8 @@ class Call:
         """As `Neighbour.request`, but raises Declined unless the status is 2xx or in `also`."""
         seconds = self.deadline - time.time()
         answer = await self.neighbour.request(method, target, seconds=seconds, **options)
-        self.result.status, self.result.cause = answer.status, (answer.cause or "")[:128]
-        if not 200 <= answer.status < 300 and answer.status not in also:
+        self.result.status, self.result.cause = answer.status, answer.cause
+        if not answer.ok and answer.status not in also:
             raise Declined(answer)
         return answer
 

@@ -7,7 +7,7 @@ from sbi_adapter.nrf.search_result import Found, read_search_result
 from sbi_adapter.outbound.cache import Cache, Lifetime
 from sbi_adapter.outbound.neighbour import Instance, Neighbour, Parameters, Service
 from sbi_adapter.outbound.uri import query_of
-from sbi_adapter.transport.client import NoAnswer, NotSent
+from sbi_adapter.transport.answer import NoAnswer, NotSent
 
 DISCOVERY = Service("NRF", "nnrf-disc", "v1")
 

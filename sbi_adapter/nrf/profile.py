@@ -1,7 +1,6 @@
 """The NF profile of this PCF (TS 29.510 6.1.6.2.2), in a form that each known core can use."""
 
 from collections.abc import Iterable
-from ipaddress import ip_address
 
 from pcf_common.settings.nrf import Nrf
 from sbi_adapter.api import Api
@@ -10,7 +9,7 @@ from sbi_adapter.outbound.uri import Uri
 
 
 def profile_of(settings: Nrf, instance_id: str, root: Uri, apis: Iterable[Api]) -> JsonObject:
-    family = _family_of(root.host)
+    family = root.ip_family
     # 3GPP means a path. free5GC and SD-Core take it as the whole API root, and read nothing else.
     api_prefix = str(root) if settings.api_prefix == "url" else root.path
     optional = {
@@ -33,9 +32,6 @@ def profile_of(settings: Nrf, instance_id: str, root: Uri, apis: Iterable[Api]) 
 
 
 def _service(api: Api, root: Uri, api_prefix: str) -> JsonObject:
-    family = _family_of(root.host)
-    port = root.port or (443 if root.scheme == "https" else 80)
-    address = {f"{family}Address": root.host} if family else {}
     return {
         "serviceInstanceId": api.name,
         "serviceName": api.name,
@@ -43,18 +39,11 @@ def _service(api: Api, root: Uri, api_prefix: str) -> JsonObject:
         "scheme": root.scheme,
         "nfServiceStatus": "REGISTERED",
         # Open5GS needs each service to have an address of its own, and ignores apiPrefix.
-        **({} if family else {"fqdn": root.host}),
-        "ipEndPoints": [address | {"transport": "TCP", "port": port}],
+        **({} if root.ip_family else {"fqdn": root.host}),
+        "ipEndPoints": [root.ip_end_point],
         **({"apiPrefix": api_prefix} if api_prefix else {}),
         **({"supportedFeatures": api.features} if api.features else {}),
     }
-
-
-def _family_of(host: str) -> str | None:
-    try:
-        return f"ipv{ip_address(host).version}"
-    except ValueError:
-        return None
 
 
 def _snssai(text: str) -> JsonObject:

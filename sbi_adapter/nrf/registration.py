@@ -13,7 +13,7 @@ from sbi_adapter.nrf.identity import own_api_root
 from sbi_adapter.nrf.profile import profile_of
 from sbi_adapter.outbound.neighbour import Service
 from sbi_adapter.outbound.neighbours import Neighbours
-from sbi_adapter.transport.client import Answer, NoAnswer
+from sbi_adapter.transport.answer import Answer, NoAnswer
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from pcf_common.settings import Settings
 from sbi_adapter.outbound.cache import Cache, Lifetime
 from sbi_adapter.outbound.neighbour import Service
 from sbi_adapter.outbound.router import Hop, Outgoing, Router, configured_hop, parse_uri, time_limit
-from sbi_adapter.transport.client import NoAnswer, NotSent
+from sbi_adapter.transport.answer import NoAnswer, NotSent
 
 _MAX_SERVICES = 64
 # If the NRF does not say.

@@ -6,7 +6,8 @@ from collections.abc import Awaitable, Callable, Hashable
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
-from sbi_adapter.transport.client import NoAnswer, NotSent
+from pcf_common.recent import Recent
+from sbi_adapter.transport.answer import NoAnswer, NotSent
 
 V = TypeVar("V")
 
@@ -34,16 +35,13 @@ class Cache(Generic[V]):
     """Callers of one key share one fetch, and none waits for it while a value is usable."""
 
     def __init__(self, size: int) -> None:
-        self._size = size
-        self._entries: dict[Hashable, _Entry[V]] = {}
+        self._entries = Recent[Hashable, _Entry[V]](size)
         self._fetches: set[asyncio.Task[None]] = set()
 
     async def get(self, key: Hashable, fetch: Callable[[], Awaitable[tuple[V, Lifetime]]]) -> V:
         """`fetch` must end by itself. If it raises NoAnswer, this raises NotSent."""
-        entry = self._entries.pop(key) if key in self._entries else _Entry[V]()
-        self._entries[key] = entry
-        if len(self._entries) > self._size:
-            del self._entries[next(iter(self._entries))]
+        entry = self._entries.get(key) or _Entry[V]()
+        self._entries.put(key, entry)
         now = time.monotonic()
         if entry.fetching is None and now >= entry.fetch_after:
             entry.fetching = asyncio.create_task(self._refresh(entry, fetch))

@@ -8,9 +8,9 @@ from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 
 from pcf_common.settings.outbound import Outbound
 from sbi_adapter.outbound.cache import Cache, Lifetime
-from sbi_adapter.transport.client import NotSent, Refused
+from sbi_adapter.transport.answer import NotSent, Refused
 
-# Link-local, multicast, broadcast, and the IPv6 address of a cloud's metadata service.
+# CoreLink-local, multicast, broadcast, and the IPv6 address of a cloud's metadata service.
 _REFUSED_BY_DEFAULT = (
     *("169.254.0.0/16", "fe80::/10", "224.0.0.0/4", "ff00::/8"),
     *("255.255.255.255/32", "fd00:ec2::254/128"),

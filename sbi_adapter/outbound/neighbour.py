@@ -8,11 +8,12 @@ from urllib.parse import quote
 
 import orjson
 
+from pcf_common.recent import Recent
 from pcf_common.settings.outbound import NeighbourSettings
 from sbi_adapter.outbound.health import Health
 from sbi_adapter.outbound.router import JSON, Hop, Outgoing, Router, parse_uri, time_limit
 from sbi_adapter.outbound.uri import parameter_text, query_of
-from sbi_adapter.transport.client import MAX_ANSWER_BYTES, Answer, NoAnswer, NotSent, Refused
+from sbi_adapter.transport.answer import MAX_ANSWER_BYTES, Answer, NoAnswer, NotSent, Refused
 
 MAX_INSTANCES_TRIED = 3
 MAX_PAUSE_SECONDS = 60
@@ -208,12 +209,10 @@ class _Marks:
     """A set of origins, each of which leaves it after a time."""
 
     def __init__(self) -> None:
-        self._until: dict[str, float] = {}
+        self._until = Recent[str, float](_MAX_REMEMBERED)
 
     def mark(self, origin: str, seconds: float) -> None:
-        self._until[origin] = time.monotonic() + seconds
-        if len(self._until) > _MAX_REMEMBERED:
-            del self._until[next(iter(self._until))]
+        self._until.put(origin, time.monotonic() + seconds)
 
     def __contains__(self, origin: str) -> bool:
         return self._until.get(origin, 0) > time.monotonic()

@@ -12,14 +12,14 @@ from typing import NamedTuple
 from pcf_common import tracing
 from sbi_adapter.outbound.destinations import Destinations
 from sbi_adapter.outbound.uri import Uri
-from sbi_adapter.transport.client import (
+from sbi_adapter.transport.answer import (
     MAX_ANSWER_BYTES,
     Answer,
-    Client,
     NoAnswer,
     NotSent,
     Refused,
 )
+from sbi_adapter.transport.client import Client
 
 MAX_REDIRECTS = 3
 JSON = "application/json"

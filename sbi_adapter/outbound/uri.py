@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from functools import lru_cache
-from ipaddress import IPv4Address, IPv6Address
+from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import NamedTuple
 from urllib.parse import quote, urlencode
 
@@ -44,6 +44,21 @@ class Uri(NamedTuple):
     @property
     def origin(self) -> str:
         return origin_of(self.scheme, self.host, self.port)
+
+    @property
+    def ip_family(self) -> str | None:
+        """ipv4 or ipv6, as 3GPP's member names start; None if the host is a name."""
+        try:
+            return f"ipv{ip_address(self.host).version}"
+        except ValueError:
+            return None
+
+    @property
+    def ip_end_point(self) -> dict[str, str | int]:
+        """TS 29.510 6.1.6.2.5."""
+        address = {f"{self.ip_family}Address": self.host} if self.ip_family else {}
+        port = self.port or (443 if self.scheme == "https" else 80)
+        return {**address, "transport": "TCP", "port": port}
 
     @property
     def path_and_query(self) -> str:

@@ -8,8 +8,9 @@ from pcf.v1 import amf_neighbours_pb2 as pb
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from sbi_adapter.api import Api
-from sbi_adapter.codec import Malformed, multipart
+from sbi_adapter.codec import multipart
 from sbi_adapter.exchange import Exchange
+from sbi_adapter.headers import media_type
 from sbi_adapter.responses import no_content
 from sbi_adapter.routes.neighbour_callbacks import changed_ues
 
@@ -21,13 +22,9 @@ _CONTENT_ID = ("n1MessageContainer", "n1MessageContent", "contentId")
 @API.route("POST", "/ue-messages/{id}")
 async def report_ue_message(exchange: Exchange) -> Response:
     body = await exchange.read_bytes()
-    content_type = exchange.headers.get("content-type", "")
-    if content_type.partition(";")[0].strip().lower() != multipart.MEDIA_TYPE:
+    if media_type(exchange.headers) != multipart.MEDIA_TYPE:
         raise Problem(Cause.UNSUPPORTED_MEDIA_TYPE, f"Content-Type must be {multipart.MEDIA_TYPE}")
-    try:
-        document, parts = multipart.split_parts(content_type, body)
-    except Malformed as error:
-        raise error.as_problem() from None
+    document, parts = multipart.split_parts(exchange.headers["content-type"], body)
     request = pb.ReportUeMessageRequest(
         pol_asso_id=exchange.path_params["id"], content=_n1_message(document, parts)
     )

@@ -6,7 +6,7 @@ from pcf.v1 import nwdaf_pb2 as pb
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from sbi_adapter.api import Api
-from sbi_adapter.codec import Malformed, decode
+from sbi_adapter.codec import decode
 from sbi_adapter.exchange import Exchange
 from sbi_adapter.responses import no_content
 
@@ -36,9 +36,6 @@ async def _reports(exchange: Exchange) -> list[pb.AnalyticsReport]:
     notifications = document if type(document) is list else [document]
     if not notifications:
         raise Problem(Cause.INVALID_MSG_FORMAT, "the body must be an array of notifications")
-    try:
-        # A notification holds its reports in the same member as the answer to a subscription.
-        parts = [decode(each, pb.SubscribeToSliceLoadResponse) for each in notifications]
-    except Malformed as error:
-        raise error.as_problem() from None
+    # A notification holds its reports in the same member as the answer to a subscription.
+    parts = [decode(each, pb.SubscribeToSliceLoadResponse) for each in notifications]
     return [report for part in parts for report in part.event_notifications]

@@ -5,7 +5,7 @@ from starlette.responses import Response
 from pcf.v1 import bdt_pb2 as pb
 from pcf_common.features import BdtFeature
 from sbi_adapter.api import Api
-from sbi_adapter.codec import Malformed, decode, parse_json
+from sbi_adapter.codec import decode, parse_json
 from sbi_adapter.exchange import Exchange
 from sbi_adapter.responses import json_response, no_content
 
@@ -35,10 +35,7 @@ async def update_bdt_policy(exchange: Exchange) -> Response:
     request.bdt_policy_id = exchange.path_params["id"]
     if not request.patch.ByteSize():
         # Before the PatchCorrection feature, the selection was the whole body.
-        try:
-            selection = decode(parse_json(exchange.body), pb.BdtPolicyDataPatch)
-        except Malformed as error:
-            raise error.as_problem() from None
+        selection = decode(parse_json(exchange.body), pb.BdtPolicyDataPatch)
         if selection.HasField("sel_trans_policy_id"):
             request.patch.bdt_pol_data.CopyFrom(selection)
     updated = await exchange.core.call(request, pb.UpdateBdtPolicyResponse)

@@ -7,6 +7,7 @@ from starlette.datastructures import Headers
 
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
+from pcf_common.recent import Recent
 from sbi_adapter.headers import SENDER_TIMESTAMP, parse_timestamp, user_agent
 
 MAX_RSP_TIME = "3gpp-Sbi-Max-Rsp-Time"
@@ -22,7 +23,7 @@ class Deadlines:
 
     def __init__(self, clock: Callable[[], float] = time.time) -> None:
         self._clock = clock
-        self._agreed_at: dict[tuple[str, str], float] = {}
+        self._agreed_at = Recent[tuple[str, str], float](_MAX_CLOCKS)
 
     def check(self, caller: str, headers: Headers) -> None:
         text = headers.get(SENDER_TIMESTAMP)
@@ -35,10 +36,7 @@ class Deadlines:
         # Many network functions may be behind one SCP's address.
         sender = caller, user_agent(headers)
         if abs(age) <= AGREEMENT_SECONDS:
-            self._agreed_at.pop(sender, None)
-            self._agreed_at[sender] = now
-            if len(self._agreed_at) > _MAX_CLOCKS:
-                del self._agreed_at[next(iter(self._agreed_at))]
+            self._agreed_at.put(sender, now)
         elif now - self._agreed_at.get(sender, 0) <= BELIEF_SECONDS:
             allowed = _seconds(headers.get(MAX_RSP_TIME, ""))
             if allowed and age > allowed + AGREEMENT_SECONDS:

@@ -4,19 +4,14 @@ import logging
 import re
 import time
 from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass
-from email.utils import mktime_tz, parsedate_tz
-from math import ceil
-from typing import Any, NamedTuple
-from urllib.parse import urljoin
+from typing import NamedTuple
 
 import pyqwest
 
 from pcf_common.credentials import Credentials, CredentialsError, Pems
-from sbi_adapter.codec import JsonObject, Malformed, parse_json
+from pcf_common.recent import Recent
+from sbi_adapter.transport.answer import MAX_ANSWER_BYTES, Answer, NoAnswer, NotSent, Refused
 
-MAX_ANSWER_BYTES = 256 * 1024
 # A server that has answered nothing for this long gets a new connection.
 STALL_SECONDS = 5.0
 
@@ -37,73 +32,6 @@ _FAILURES = (
 _AFTER_ORIGIN = re.compile(r"(https?://[^/\s)]+)/\S*?(?=\)?:?(?:\s|$))")
 
 
-class NoAnswer(Exception):
-    """The request may or may not have arrived."""
-
-
-class NotSent(NoAnswer):
-    """The request did not arrive."""
-
-
-class Refused(NotSent):
-    """The URI is malformed or not allowed, so trying again would not help."""
-
-
-@dataclass(frozen=True)
-class Answer:
-    status: int
-    headers: pyqwest.Headers
-    # Empty if it was over the limit.
-    body: bytes
-    # The resource that answered, whatever SCP or redirect the request went through.
-    url: str
-
-    @property
-    def ok(self) -> bool:
-        return 200 <= self.status < 300
-
-    def json(self) -> Any:
-        """None if the body is not JSON."""
-        try:
-            return parse_json(self.body) if self.body else None
-        except Malformed:
-            return None
-
-    def json_object(self) -> JsonObject:
-        """Empty if the body is anything else."""
-        document = self.json()
-        return document if type(document) is dict else {}
-
-    @property
-    def cause(self) -> str:
-        cause = self.json_object().get("cause")
-        return cause[:64] if type(cause) is str else ""
-
-    @property
-    def summary(self) -> str:
-        """For a log."""
-        cause = self.cause
-        return f"HTTP {self.status} {cause!r}" if cause else f"HTTP {self.status}"
-
-    @property
-    def location(self) -> str | None:
-        """Made absolute."""
-        with suppress(ValueError):
-            if location := self.headers.get("location"):
-                return urljoin(self.url, location)
-        return None
-
-    @property
-    def retry_after(self) -> int:
-        """In seconds, an hour at most; 0 if it is not given."""
-        text = self.headers.get("retry-after") or ""
-        seconds = 0
-        with suppress(ValueError, OverflowError):
-            date = parsedate_tz(text)
-            seconds = ceil(mktime_tz(date) - time.time()) if date else int(text)
-        return min(max(seconds, 0), 3600)
-
-
 class _Server(NamedTuple):
     secure: bool
     authority: str = ""
@@ -116,8 +44,8 @@ class Client:
         # Its debug lines hold whole URIs, and with them identities and a consumer's secrets.
         logging.getLogger("pyqwest").setLevel(logging.WARNING)
         self._credentials = credentials
-        self._pools: dict[_Server, pyqwest.HTTPTransport] = {}
-        self._waiting_since: dict[_Server, float] = {}
+        self._pools = Recent[_Server, pyqwest.HTTPTransport](_MAX_POOLS)
+        self._waiting_since = Recent[_Server, float](_MAX_WAITING)
         self._renew()
         credentials.on_renewal(self._renew)
 
@@ -156,32 +84,29 @@ class Client:
         stalled = self._has_stalled(server)
         has_own = stalled or server.addresses or server in self._pools
         key = server if has_own else _Server(server.secure)
-        pool = self._pools.pop(key, None)
+        pool = self._pools.get(key)
         if pool is None or stalled:
             pinned = {key.authority.partition(":")[0]: key.addresses} if key.addresses else None
             pool = _new_pool(self._pems if key.secure else None, pinned)
-        self._pools[key] = pool
-        if len(self._pools) > _MAX_POOLS:
-            del self._pools[next(iter(self._pools))]
+        self._pools.put(key, pool)
         return pool
 
     def _has_stalled(self, server: _Server) -> bool:
         """pyqwest sends no PING, and TCP takes minutes to give up on a host that has vanished."""
         now = time.monotonic()
-        stalled = now - self._waiting_since.setdefault(server, now) > STALL_SECONDS
-        if stalled:
-            self._waiting_since[server] = now
-        if len(self._waiting_since) > _MAX_WAITING:
-            del self._waiting_since[next(iter(self._waiting_since))]
+        stalled = now - self._waiting_since.get(server, now) > STALL_SECONDS
+        if stalled or server not in self._waiting_since:
+            self._waiting_since.put(server, now)
         return stalled
 
     def _renew(self) -> None:
         """The old pools are dropped, not closed: each lasts until its requests are answered."""
         pems = self._credentials.current
-        pools = {key: pool for key, pool in self._pools.items() if not key.secure}
+        pools = Recent[_Server, pyqwest.HTTPTransport](_MAX_POOLS)
+        pools.update((key, pool) for key, pool in self._pools.items() if not key.secure)
         if pems.certificate or pems.ca:
             try:
-                pools[_Server(secure=True)] = _new_pool(pems, None)
+                pools.put(_Server(secure=True), _new_pool(pems, None))
             except (ValueError, RuntimeError):
                 raise CredentialsError("tls: the HTTP client cannot use these files") from None
         self._pems, self._pools = pems, pools

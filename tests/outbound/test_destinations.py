@@ -1,4 +1,4 @@
-"""The check of addresses. Link-local ones are put to the check alone, and never to a client."""
+"""The check of addresses. CoreLink-local ones are put to the check alone, and never to a client."""
 
 import asyncio
 import socket
@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from pcf_common.settings.outbound import Outbound
 from sbi_adapter.outbound.destinations import Destinations
 from sbi_adapter.outbound.uri import Uri, path_of, query_of
-from sbi_adapter.transport.client import NotSent, Refused
+from sbi_adapter.transport.answer import NotSent, Refused
 from tests.outbound.conftest import SM_DATA
 from tests.support import Answer
 

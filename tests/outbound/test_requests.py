@@ -9,7 +9,7 @@ import pytest
 
 from sbi_adapter.headers import parse_timestamp
 from sbi_adapter.transport import client
-from sbi_adapter.transport.client import NoAnswer, NotSent
+from sbi_adapter.transport.answer import NoAnswer, NotSent
 from tests.outbound.conftest import SM_DATA, SUBSCRIPTION, SUBSCRIPTIONS, SUPI
 from tests.support import Answer, Peer, wait_for
 

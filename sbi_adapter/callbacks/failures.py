@@ -1,0 +1,20 @@
+"""What the core is told of a try that got no usable answer."""
+
+from pcf.v1 import notification_pb2 as pb
+from sbi_adapter.transport.answer import NoAnswer, Refused
+
+_LONGEST_DETAIL = 300
+
+
+def to_retry(detail: str, retry_after: int = 0) -> pb.NotificationAnswer:
+    return pb.NotificationAnswer(
+        outcome=pb.OUTCOME_RETRY, detail=detail[:_LONGEST_DETAIL], retry_after=retry_after
+    )
+
+
+def rejected(detail: str) -> pb.NotificationAnswer:
+    return pb.NotificationAnswer(outcome=pb.OUTCOME_REJECTED, detail=detail[:_LONGEST_DETAIL])
+
+
+def unanswered(error: NoAnswer) -> pb.NotificationAnswer:
+    return rejected(str(error)) if isinstance(error, Refused) else to_retry(str(error))

@@ -1,0 +1,29 @@
+"""`pcf exporter`: the port for probes and metrics alone, for a core that has no adapter."""
+
+import asyncio
+import logging
+from contextlib import aclosing
+
+from prometheus_client import CollectorRegistry
+
+from pcf_common.credentials import Credentials
+from pcf_common.settings import Settings
+from sbi_adapter.core.calls import Core
+from sbi_adapter.core.channel import CoreLink
+from sbi_adapter.ops import Ops
+from sbi_adapter.transport.listener import listen
+from sbi_adapter.waiting import in_background
+
+log = logging.getLogger(__name__)
+
+
+async def serve(settings: Settings, stop: asyncio.Event) -> None:
+    with listen(settings.ops, "probes and metrics") as port:
+        log.info("serving probes and metrics on %s", settings.ops)
+        credentials = Credentials(settings.tls)
+        link = CoreLink(settings, credentials)
+        # It makes no calls, and so needs no time for them.
+        core = Core(link, 0)
+        ops = Ops(core, link, CollectorRegistry(), {}, stop)
+        async with aclosing(link), in_background(core.run(), credentials.run()), ops.serving(port):
+            await stop.wait()

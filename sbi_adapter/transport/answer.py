@@ -1,0 +1,87 @@
+"""What comes of an outbound request."""
+
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from email.utils import mktime_tz, parsedate_tz
+from math import ceil
+from typing import Any
+from urllib.parse import urljoin
+
+import pyqwest
+
+from sbi_adapter.codec import JsonObject, Malformed, parse_json
+
+MAX_ANSWER_BYTES = 256 * 1024
+
+
+class NoAnswer(Exception):
+    """The request may or may not have arrived."""
+
+
+class NotSent(NoAnswer):
+    """The request did not arrive."""
+
+
+class Refused(NotSent):
+    """The URI is malformed or not allowed, so trying again would not help."""
+
+
+@dataclass(frozen=True)
+class Answer:
+    status: int
+    headers: pyqwest.Headers
+    # Empty if it was over the limit.
+    body: bytes
+    # The resource that answered, whatever SCP or redirect the request went through.
+    url: str
+
+    @property
+    def ok(self) -> bool:
+        return 200 <= self.status < 300
+
+    @property
+    def is_transient(self) -> bool:
+        """Whether the same request may fare better later."""
+        return self.status in (408, 429) or (self.status >= 500 and self.status != 501)
+
+    def json(self) -> Any:
+        """None if the body is not JSON."""
+        try:
+            return parse_json(self.body) if self.body else None
+        except Malformed:
+            return None
+
+    def json_object(self) -> JsonObject:
+        """Empty if the body is anything else."""
+        document = self.json()
+        return document if type(document) is dict else {}
+
+    @property
+    def cause(self) -> str:
+        cause = self.json_object().get("cause")
+        return cause[:64] if type(cause) is str else ""
+
+    @property
+    def summary(self) -> str:
+        """For a log."""
+        cause = self.cause
+        return f"HTTP {self.status} {cause!r}" if cause else f"HTTP {self.status}"
+
+    @property
+    def location(self) -> str | None:
+        """Made absolute."""
+        with suppress(ValueError):
+            if location := self.headers.get("location"):
+                return urljoin(self.url, location)
+        return None
+
+    @property
+    def retry_after(self) -> int:
+        """In seconds, an hour at most; 0 if it is not given."""
+        text = self.headers.get("retry-after") or ""
+        seconds = 0
+        with suppress(ValueError, OverflowError):
+            date = parsedate_tz(text)
+            seconds = ceil(mktime_tz(date) - time.time()) if date else int(text)
+        return min(max(seconds, 0), 3600)
