@@ -20,6 +20,8 @@ def interpret(
     answer: Answer, tolerances: Tolerances, *, has_reports: bool
 ) -> pb.NotificationAnswer:
     """The status decides. A body that cannot be read is taken as none."""
+    if answer.status == 204:
+        return pb.NotificationAnswer(outcome=pb.OUTCOME_ACCEPTED, detail="HTTP 204")
     objects = _objects_in(answer.json())
     first = objects[0] if objects else {}
     # An ErrorReport has its ProblemDetails in `error`; some consumers send the latter alone.

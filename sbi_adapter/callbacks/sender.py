@@ -54,7 +54,10 @@ class Sender:
             if suffix := CALLBACKS[kind].suffix:
                 uri = uri._replace(path=uri.path.rstrip("/") + suffix)
             async with time_limit(time_left) as deadline:
-                return await self._send_to_any(notification, kind, uri, deadline)
+                if notification.alternate_hosts:
+                    return await self._send_to_any(notification, kind, uri, deadline)
+                answer, _ = await self._send_to(notification, kind, uri, deadline)
+                return answer
         except NoAnswer as error:
             return unanswered(error)
 

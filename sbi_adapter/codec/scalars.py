@@ -4,6 +4,7 @@ import base64
 import re
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from typing import Any
 
 from google.protobuf.descriptor import FieldDescriptor
@@ -33,6 +34,9 @@ _DATE_TIME = re.compile(
 )
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _API_ROOT = re.compile(r"^https?://[^/]*")
+# A network uses few rates, and a call holds a dozen.
+_parse_bit_rate = lru_cache(1024)(parse_bit_rate)
+_format_bit_rate = lru_cache(1024)(format_bit_rate)
 
 
 def is_object(field: FieldDescriptor) -> bool:
@@ -52,7 +56,7 @@ def is_text(field: FieldDescriptor) -> bool:
 def scalar_converters(field: FieldDescriptor, value: FieldDescriptor) -> tuple[Reader, Writer]:
     """`value` is the field itself or, for a map, the field of its values."""
     by_format: dict[int, tuple[Reader, Writer]] = {
-        FORMAT_BIT_RATE: (_read_bit_rate, lambda rate, _: format_bit_rate(rate)),
+        FORMAT_BIT_RATE: (_read_bit_rate, lambda rate, _: _format_bit_rate(rate)),
         FORMAT_RESOURCE_URI: (_read_resource_uri, lambda path, api_root: api_root + path),
     }
     by_type: dict[int, tuple[Reader, Writer]] = {
@@ -108,7 +112,7 @@ def _integer_reader(least: int, most: int) -> Reader:
 
 def _read_bit_rate(value: Any) -> int:
     try:
-        return parse_bit_rate(_read_text(value))
+        return _parse_bit_rate(_read_text(value))
     except ValueError as error:
         raise Malformed(str(error)) from None
 

@@ -32,7 +32,7 @@ _HEADERS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Outgoing:
     method: str
     # Names in lower case.

@@ -38,7 +38,7 @@ class Uri(NamedTuple):
         port = int(match["port"]) if match["port"] else None
         if port is not None and not 0 < port < 65536:
             raise ValueError("its port is out of range")
-        path, query = (quote(match[part] or "", _LEGAL) for part in ("path", "query"))
+        path, query = quote(match["path"] or "", _LEGAL), quote(match["query"] or "", _LEGAL)
         return cls(match["scheme"].lower(), _host(match["ipv6"], match["name"]), port, path, query)
 
     @property

@@ -27,7 +27,7 @@ class Refused(NotSent):
     """The URI is malformed or not allowed, so trying again would not help."""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Answer:
     status: int
     headers: pyqwest.Headers

@@ -1,6 +1,7 @@
 """Outbound HTTP/2: one request and its answer, over connections that are kept."""
 
 import logging
+import os
 import re
 import time
 from collections.abc import Mapping
@@ -43,6 +44,8 @@ class Client:
     def __init__(self, credentials: Credentials) -> None:
         # Its debug lines hold whole URIs, and with them identities and a consumer's secrets.
         logging.getLogger("pyqwest").setLevel(logging.WARNING)
+        # Its runtime would start a thread for each CPU, and wake several for one request.
+        os.environ.setdefault("TOKIO_WORKER_THREADS", "1")
         self._credentials = credentials
         self._pools = Recent[_Server, pyqwest.HTTPTransport](_MAX_POOLS)
         self._waiting_since = Recent[_Server, float](_MAX_WAITING)
