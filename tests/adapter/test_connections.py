@@ -7,16 +7,19 @@ import signal
 import socket
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import pyqwest
 import pytest
 from h2 import events
 from h2.connection import H2Connection
 from h2.settings import SettingCodes
+from starlette.responses import Response
 
 from pcf.v1 import sm_policy_control_pb2 as sm
 from pcf_cli.ports import is_listening
 from pcf_common.limits import MAX_REQUEST_BYTES
+from sbi_adapter.transport.listener import HttpServer
 from tests.adapter.raw_http2 import raw_http2
 from tests.adapter.scripted_core import NO_ANSWER
 from tests.support import SM_POLICIES, Smf, wait_for
@@ -207,3 +210,18 @@ def test_stopping_finishes_the_requests_in_flight(start_front):
         client.send_body(slow, b"{}")
         assert client.status_of(slow) == 200
         assert exit_status.result() == 0
+
+
+def test_a_stop_waits_for_the_first_request_of_a_new_connection():
+    async def answer():
+        server = HttpServer(Response(status_code=204), 30)
+        with socket.create_server(("127.0.0.1", 0)) as port:
+            reader, writer = await asyncio.open_connection(*port.getsockname())
+            await server.adopt(port.accept()[0])
+        (connection,) = server.server_state.connections
+        connection.shutdown()
+        with closing(writer):
+            writer.write(b"GET / HTTP/1.1\r\nHost: pcf\r\n\r\n")
+            return await reader.read()
+
+    assert asyncio.run(answer()).startswith(b"HTTP/1.1 204")
