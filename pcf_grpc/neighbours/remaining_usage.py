@@ -143,8 +143,11 @@ def _wanted(tx: Tx) -> Iterator[Wanted]:
 
 def _is_due(tx: Tx, allowance: Allowance) -> bool:
     key = allowance.monitoring_key(tx.now)
-    if any(key in each.accepted.um_decs for each in tx.record.sm_associations.values()):
-        return False
+    for association in tx.record.sm_associations.values():
+        # The SMF may be counting under a grant before its answer to that grant has come.
+        sent = (each.sm_policy_update.sm_policy_decision for each in tx.queued(association.id))
+        if any(key in decision.um_decs for decision in (association.accepted, *sent)):
+            return False
     return any(_unwritten(tx, allowance))
 
 

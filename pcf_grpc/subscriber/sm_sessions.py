@@ -93,13 +93,15 @@ def take_usage(
     take_usage_reports(tx, association, reports, final)
     # The SMF stops counting with its report, unless it is given thresholds anew (4.2.4.10).
     counting = association.accepted.um_decs
-    for um_id in {report.ref_um_ids for report in reports} & counting.keys():
+    reported = {report.ref_um_ids for report in reports}
+    for notification in tx.queued(association.id):
+        # The report may be under thresholds whose acceptance is still on its way.
+        for um_id in reported & notification.sm_policy_update.sm_policy_decision.um_decs.keys():
+            association.in_doubt.um_decs[um_id].um_id = um_id
+    for um_id in reported & counting.keys():
         exempt = list(counting[um_id].ex_usage_pcc_rule_ids)
         counting[um_id].CopyFrom(UsageMonitoringData(um_id=um_id, ex_usage_pcc_rule_ids=exempt))
-    if any(
-        report.ref_um_ids in association.accepted.last_req_usage_data.ref_um_ids
-        for report in reports
-    ):
+    if not reported.isdisjoint(association.accepted.last_req_usage_data.ref_um_ids):
         association.accepted.ClearField("last_req_usage_data")
 
 

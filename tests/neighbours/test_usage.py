@@ -75,6 +75,22 @@ def test_a_top_up_in_the_udr_keeps_the_usage_that_it_has_not_heard_of(pcf, udr):
     smf.wait_for(lambda: grant(smf) == 29_500)
 
 
+def test_a_report_that_overtakes_the_answer_to_its_grant_ends_no_counting(pcf, udr):
+    smf = session(pcf, udr, limited(9000, 0)).open()
+    udr.wait_until_held(f"{smf.supi}/sm-data", 1)
+    answered = threading.Event()
+    smf.inbox.answer_next(Answer(hold=answered))
+    udr.change(smf.supi, limited(9000, 900_000_000))
+    smf.wait_for(lambda: grant(smf) == 100_000_000)
+    smf.update("US_RE", **usage(smf, 500)).expect(200)
+    answered.set()
+    smf.inbox.wait_for("/update", 2)
+    first, again = smf.notifications
+    assert [each["volumeThreshold"] for each in again["umDecs"].values()] == [100_000_000]
+    assert again["umDecs"].keys() == first["umDecs"].keys()
+    assert udr.requests("PUT", smf.supi) == []
+
+
 def test_a_limit_that_the_udr_no_longer_has_gives_way_to_the_policys(pcf, udr):
     smf = session(pcf, udr, limited(9000, 5000)).open()
     udr.sm_data[smf.supi] = sm_data("internet", refUmDataLimitIds={"Data": {"limitId": "Data"}})
