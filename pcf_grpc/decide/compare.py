@@ -11,6 +11,7 @@ from pcf.v1.options_pb2 import Null
 from pcf.v1.sm_policy_decision_pb2 import PccRule, SessionRule, SmPolicyDecision
 from pcf_common.descriptors import map_value, rules_of
 from pcf_grpc.decide.bundles import RULE_DATA_MAPS, drop_orphans, rule_data
+from pcf_grpc.decide.draft import SESSION_RULE_ID
 from pcf_grpc.decide.smf_profiles import SmfProfile
 
 _MAPS = tuple(field.name for field in SmPolicyDecision.DESCRIPTOR.fields if map_value(field))
@@ -68,6 +69,13 @@ def apply_change(held: SmPolicyDecision, change: SmPolicyDecision) -> None:
     for name in _REQUESTS:
         if getattr(change, name).ByteSize():
             getattr(held, name).CopyFrom(getattr(change, name))
+
+
+def session_rule_in(change: SmPolicyDecision) -> SessionRule:
+    """As the SMF holds it once it has applied a change that states it."""
+    rule: SessionRule = _copy(change.sess_rules[SESSION_RULE_ID])
+    _strip_nulls(rule)
+    return rule
 
 
 def entries_touched(change: SmPolicyDecision) -> set[tuple[str, str]]:

@@ -9,6 +9,7 @@ from pcf_common.descriptors import rules_of
 from pcf_common.features import SmFeature
 from pcf_grpc.decide.bundles import rule_data
 from pcf_grpc.decide.compare import entries_touched
+from pcf_grpc.decide.draft import SESSION_RULE_ID
 
 
 def restate(
@@ -21,8 +22,14 @@ def restate(
     """Adds to `change` all that `missed` touched, as the SMF should hold it now."""
     touched = entries_touched(missed)
     for rule_id, rule in held.pcc_rules.items():
-        if ("pcc_rules", rule_id) in touched:
-            touched.update(rule_data(rule))
+        if ("pcc_rules", rule_id) not in touched:
+            continue
+        data = set(rule_data(rule))
+        if data.isdisjoint(except_for):
+            touched |= data
+        else:
+            # Rules can share data, and one must not come without it.
+            touched.remove(("pcc_rules", rule_id))
     for map_name, key in sorted(touched.difference(except_for)):
         if key not in getattr(held, map_name):
             if Null(field=map_name, key=key) not in change.nulls:
@@ -69,6 +76,10 @@ def doubt_rule(doubt: SmPolicyDecision, held: SmPolicyDecision, rule_id: str) ->
         _lose_all(doubt.qos_decs[key])
     for key in held.pcc_rules[rule_id].ref_qos_mon:
         _lose_all(doubt.qos_mon_decs[key])
+
+
+def doubt_session_rule(doubt: SmPolicyDecision) -> None:
+    _lose_all(_lose_all(doubt.sess_rules[SESSION_RULE_ID]).auth_def_qos)
 
 
 def _lose_all(entry: Any) -> Any:

@@ -68,7 +68,7 @@ class _Plan:
 
 
 def _check_message(message: Any, in_patch: bool) -> None:
-    plan = _plan(type(message))
+    plan = _plan(message.__class__)
     present = dict(message.ListFields())
     for field, value in present.items():
         if check := plan.checks.get(field):

@@ -19,8 +19,7 @@ from pcf.v1.sm_policy_report_pb2 import (
 )
 from pcf_common.causes import Cause
 from pcf_grpc.decide.bundles import digest
-from pcf_grpc.decide.compare import apply_change
-from pcf_grpc.decide.draft import SESSION_RULE_ID
+from pcf_grpc.decide.compare import session_rule_in
 from pcf_grpc.decide.smf_profiles import SMF_PROFILES
 from pcf_grpc.subscriber.access_info import answers_access_question, heard_from, take_access_info
 from pcf_grpc.subscriber.af_reports import events_uri
@@ -109,10 +108,6 @@ def _rejected(
 ) -> None:
     """Nothing was applied. What is at fault is given up, and the rest is then sent again."""
     association.rejections = 0
-    for slot in association.rule_slots.values():
-        if slot.pcc_rule_id in change.pcc_rules:
-            slot.ClearField("previous")
-
     reports = [
         report
         for report in error.rule_reports
@@ -120,9 +115,7 @@ def _rejected(
     ]
     session_rule_at_fault = bool(change.sess_rules and (error.sess_rule_reports or not reports))
     if session_rule_at_fault:
-        rule = SmPolicyDecision()
-        apply_change(rule, SmPolicyDecision(sess_rules=change.sess_rules))
-        association.refused_session_rule = digest(rule.sess_rules[SESSION_RULE_ID])
+        association.refused_session_rule = digest(session_rule_in(change))
     if not reports and not (session_rule_at_fault and error.sess_rule_reports):
         held = association.accepted.pcc_rules
         reports = [

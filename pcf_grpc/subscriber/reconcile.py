@@ -15,7 +15,7 @@ from pcf_grpc.subscriber.admission import note_guaranteed_rates
 from pcf_grpc.subscriber.asking import add_questions
 from pcf_grpc.subscriber.context import Tx, sm_policy_uri
 from pcf_grpc.subscriber.endings import terminate_app_session, terminate_association
-from pcf_grpc.subscriber.rule_reports import remember_previous
+from pcf_grpc.subscriber.fallbacks import remember_previous
 
 
 def reconcile(tx: Tx, association: SmAssociation, delay: float = 0) -> None:
@@ -104,7 +104,9 @@ def mark_sent(
         retried |= bool(slot.failed_digest) or slot.inactive
         slot.sent_digest, slot.failed_digest, slot.inactive = slot.wanted_digest, b"", False
         slot.awaiting_allocation = rule.confirm_allocation
-        slot.ClearField("previous")
+        if slot.HasField("previous"):
+            slot.earlier.CopyFrom(slot.previous)
+            slot.ClearField("previous")
     add_questions(association, wanted, change, ask_anew)
     if change.sess_rules:
         association.refused_session_rule = b""

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from pcf.store.v1.subscriber_pb2 import SmAssociation
-from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
 from pcf.v1.sm_policy_report_pb2 import (
     RULE_STATUS_ACTIVE,
     RULE_STATUS_INACTIVE,
@@ -13,11 +12,11 @@ from pcf.v1.sm_policy_report_pb2 import (
     SmPolicyUpdateContextData,
     UeCampingRep,
 )
-from pcf_grpc.decide.bundles import copy_rule, digest
 from pcf_grpc.decide.draft import SESSION_RULE_ID
 from pcf_grpc.decide.restating import doubt_rule
 from pcf_grpc.subscriber.af_flows import Reported, slots_by_id
 from pcf_grpc.subscriber.context import Tx, log
+from pcf_grpc.subscriber.fallbacks import prepare_fallback, restore_rule, restore_session_rule
 from pcf_grpc.subscriber.outcomes import (
     carries_signalling,
     report_allocations,
@@ -74,24 +73,7 @@ def take_session_rule_reports(
     """A change of the session rule failed, so the one before it stays (TS 29.512 4.2.4.21)."""
     if any(SESSION_RULE_ID in report.rule_ids for report in reports):
         log(tx, association.id, "the SMF could not enforce the session rule")
-        rule = association.accepted.sess_rules[SESSION_RULE_ID]
-        if association.HasField("previous_session_rule"):
-            association.refused_session_rule = digest(rule)
-            rule.CopyFrom(association.previous_session_rule)
-            association.ClearField("previous_session_rule")
-
-
-def remember_previous(association: SmAssociation, change: SmPolicyDecision) -> None:
-    """Keeps what a change is about to replace, since the SMF may yet report that it failed."""
-    accepted = association.accepted
-    modified = [rule_id for rule_id in change.pcc_rules if rule_id in accepted.pcc_rules]
-    slots = slots_by_id(association) if modified else {}
-    for rule_id in modified:
-        if rule_id in slots and not slots[rule_id].failed_digest:
-            slots[rule_id].ClearField("previous")
-            copy_rule(accepted, rule_id, slots[rule_id].previous)
-    if SESSION_RULE_ID in change.sess_rules and SESSION_RULE_ID in accepted.sess_rules:
-        association.previous_session_rule.CopyFrom(accepted.sess_rules[SESSION_RULE_ID])
+        restore_session_rule(association)
 
 
 def _record_failure(
@@ -105,29 +87,31 @@ def _record_failure(
     known = report.failure_code in FailureCode.values() and report.failure_code
     code = FailureCode.Name(report.failure_code) if known else report.unlisted.get("failure_code")
     log(tx, association.id, "the SMF reports that PCC rule %s failed: %r", slot.pcc_rule_id, code)
-    rule_id = slot.pcc_rule_id
+    rule_id, is_gone = slot.pcc_rule_id, report.rule_status == RULE_STATUS_INACTIVE
     changes = [queued.sm_policy_update.sm_policy_decision for queued in tx.queued(association.id)]
     in_flight = [change.pcc_rules[rule_id] for change in changes if rule_id in change.pcc_rules]
     latest = in_flight[-1] if in_flight else accepted.pcc_rules.get(rule_id)
     # The newest version may not have been sent yet, or may have failed.
     if _is_about_older_version(reported) and not (latest and latest.cont_ver in reported.versions):
-        if rule_id in accepted.pcc_rules and report.rule_status == RULE_STATUS_ACTIVE:
+        if rule_id in accepted.pcc_rules and (in_flight or not is_gone):
             # The newer version was stated as a change to one that the SMF turns out not to hold.
             doubt_rule(association.in_doubt, accepted, rule_id)
         return
+    is_about_latest = not reported.versions or (latest and latest.cont_ver in reported.versions)
+    fails_again = slot.failed_digest and is_about_latest
     slot.failed_digest = slot.sent_digest
     slot.awaiting_allocation = False
-    slot.inactive = report.rule_status == RULE_STATUS_INACTIVE
-    # Where it is not clear which change failed, `previous` stays, and is sent to the SMF.
+    # The report of a loss can overtake an answer from when the rule was still active.
+    slot.inactive |= is_gone
     if slot.inactive:
-        if rule_id in accepted.pcc_rules:
+        if is_gone and rule_id in accepted.pcc_rules:
             del accepted.pcc_rules[rule_id]
         slot.ClearField("previous")
-    elif in_flight and rule_id in accepted.pcc_rules and not slot.HasField("previous"):
-        copy_rule(accepted, rule_id, slot.previous)
-    elif slot.HasField("previous") and not (in_flight or repeated):
-        copy_rule(slot.previous, rule_id, accepted)
-        slot.ClearField("previous")
+        slot.ClearField("earlier")
+    elif in_flight and rule_id in accepted.pcc_rules:
+        prepare_fallback(association, slot)
+    elif not (in_flight or repeated):
+        restore_rule(association, slot, fails_again=bool(fails_again))
 
 
 def _is_about_older_version(reported: Reported) -> bool:

@@ -20,11 +20,17 @@ from tests.support import ROOT
 from tests.support.decisions import changed
 
 _STARTER = (ROOT / "pcf_grpc/policy/starter.yaml").read_text()
-POLICY = parse_policy(
+_POLICY = (
     _STARTER.replace("\nqos_profiles:\n", "\nqos_profiles:\n" + requests.ALTERNATIVES)
     + requests.AGREEMENTS
     + "pcc_rules: {pcscf: {flows: 203.0.113.5}}\nemergency: {dnn: sos, pcc_rules: pcscf}\n"
 )
+_ALLOWANCE = """
+allowances:
+  data: {volume: 6 KB, grant_volume: 1 KB, reset: daily, when_spent: {throttle: 1 Mbps}}
+defaults:
+  allowance: data
+"""
 ANY = st.integers(0, 11)
 # Enough for the longest chain of removals, retries and reports that one state can need.
 MAX_ROUNDS = 100
@@ -39,12 +45,14 @@ def pick(choices, index):
 
 
 class PolicyMachine(RuleBasedStateMachine):
+    policy = parse_policy(_POLICY)
     dnn = "internet"
     service_urn = None
+    lasting_records = 0
 
     def __init__(self, smf_type):
         super().__init__()
-        self.core = Core(POLICY)
+        self.core = Core(self.policy)
         self.smf = smf_type()
         self.session = PduSession(self.core, self.smf, self.dnn)
         self.apps = {}
@@ -95,7 +103,8 @@ class PolicyMachine(RuleBasedStateMachine):
         before = self.apps[app_id]
         request = self.apps[app_id] = changed(before, patch)
         if request.pop("sipForkInd", None):
-            self.forks.setdefault(app_id, set()).update(requests.flows_in(before))
+            if requests.has_media(before) or requests.has_media(request):
+                self.forks.setdefault(app_id, set()).update(requests.flows_in(before))
         elif "medComponents" in patch and self.forks.pop(app_id, None) is not None:
             request["medComponents"] = requests.as_final_answer(request, patch)
         self._note_priority()
@@ -221,9 +230,24 @@ class PolicyMachine(RuleBasedStateMachine):
             self.deliver_all()
             self.session.delete()
             self.core.pass_time(1000)
-            assert not self.core.rows()
+            assert len(self.core.rows()) <= self.lasting_records
         finally:
             self.core.close()
+
+
+class CountedMachine(PolicyMachine):
+    """The same on a PDU session whose usage counts toward an allowance."""
+
+    policy = parse_policy(_POLICY.replace("\ndefaults:\n", _ALLOWANCE))
+    # What has been counted outlives the PDU session.
+    lasting_records = 1
+
+    def __init__(self, smf_type):
+        super().__init__(smf_type)
+        assert self.smf.decision["umDecs"]
+        # A session rule that stays in force would keep the monitoring key of an earlier period.
+        self.smf.refuses_ambr = False
+        self.session.has_rules_of_its_own = True
 
 
 class EmergencyMachine(PolicyMachine):

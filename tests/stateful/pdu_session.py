@@ -109,9 +109,6 @@ class PduSession:
             self._collisions += 1
             self.core.answer(key, notification, _rejection("PENDING_TRANSACTION"))
             return
-        if self.smf.refused_rules(change) or self.smf.refuses_session_rule(change):
-            # Were it to keep a version that the PCF takes for replaced, no message could tell.
-            self.finish_update()
         answer = self._answer(change)
         if fate == "answer late":
             self.late_answer = notification.id, answer

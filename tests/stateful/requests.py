@@ -177,6 +177,12 @@ smf_news = st.one_of(
 )
 
 
+def has_media(request):
+    return any(
+        each.get("fStatus") != "REMOVED" for each in request.get("medComponents", {}).values()
+    )
+
+
 def flows_in(request):
     """(direction, UE's port, remote port) of each flow that an AF asks for."""
     for component in request.get("medComponents", {}).values():

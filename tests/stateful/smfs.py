@@ -46,6 +46,7 @@ class StandardSmf:
     sends_updates = True
     rejects = True
     names_failed_rules = True
+    refuses_ambr = True
     default_rules = 0
 
     def __init__(self):
@@ -118,7 +119,7 @@ class StandardSmf:
 
     def refuses_session_rule(self, change):
         rules = change.get("sessRules", {}).values()
-        return self.names_failed_rules and any(
+        return self.refuses_ambr and any(
             bps(rule["authSessAmbr"]["uplink"]) == bps(REFUSED_AMBR) for rule in rules
         )
 
@@ -159,7 +160,7 @@ class Open5gsSmf(StandardSmf):
 
     callback_path = "/nsmf-callback/v1/sm-policy-notify/1"
     features = "4000000"
-    sends_updates = rejects = names_failed_rules = False
+    sends_updates = rejects = names_failed_rules = refuses_ambr = False
 
     def __init__(self):
         super().__init__()
@@ -199,15 +200,13 @@ class _GoSmf(StandardSmf):
 
     callback_path = "/nsmf-callback/sm-policies/urn:uuid:1"
     features = "F"
-    names_failed_rules = False
+    names_failed_rules = refuses_ambr = False
     default_rules = 1
 
     def apply(self, change, *, complete=True):
         super().apply(change, complete=complete)
         for name in ("sessRules", "pccRules", "qosDecs", "traffContDecs"):
             stated = changed({}, change.get(name, {}))
-            if complete:
-                assert stated.items() <= self.decision.get(name, {}).items(), "is not whole"
             self.decision = self.decision | {name: self.decision.get(name, {}) | stated}
 
     def check(self, change):

@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, settings
 from hypothesis.stateful import run_state_machine_as_test
 
 from pcf_grpc.decide.smf_profiles import SMF_PROFILES
-from tests.stateful.machine import EmergencyMachine, PolicyMachine
+from tests.stateful.machine import CountedMachine, EmergencyMachine, PolicyMachine
 from tests.stateful.smfs import SMFS
 
 LONG_RUN = int(os.environ.get("STATEFUL_EXAMPLES", 0))
@@ -24,8 +24,9 @@ def test_the_smf_ends_with_the_wanted_decision(profile):
 
 
 @pytest.mark.timeout(0 if LONG_RUN else 180)
-def test_so_does_that_of_an_emergency_session():
-    _run(lambda: EmergencyMachine(SMFS["standard"]), share=4)
+@pytest.mark.parametrize("machine", [EmergencyMachine, CountedMachine])
+def test_so_does_that_of_an_emergency_session_or_a_counted_one(machine):
+    _run(lambda: machine(SMFS["standard"]), share=4)
 
 
 def _run(machine, share):

@@ -3,8 +3,8 @@
 import pytest
 
 from tests.stateful.machine import PolicyMachine
-from tests.stateful.smfs import REFUSED_RATE, StandardSmf
-from tests.support import components, media
+from tests.stateful.smfs import REFUSED_AMBR, REFUSED_RATE, Free5gcSmf, StandardSmf
+from tests.support import REMOTE, components, media
 
 ARP = {"priorityLevel": 5, "preemptCap": "NOT_PREEMPT", "preemptVuln": "PREEMPTABLE"}
 
@@ -81,3 +81,89 @@ def test_a_lost_answer_is_made_good_after_a_notification_that_is_rejected(world)
     )
     world.deliver_all()
     assert world.smf.decision["sessRules"]["1"]["authSessAmbr"] == ambr
+
+
+@pytest.mark.parametrize("crosses", [True, False])
+def test_a_change_fails_late_and_the_next_is_refused(world, crosses):
+    patch(world, deliver=True, contVer=None, marBwUl="72 Kbps")
+    patch(world, deliver=True, marBwUl="80 Kbps")
+    patch(world, deliver=not crosses, marBwUl=REFUSED_RATE)
+    world.session.report_rule("1", "unchanged", lost=False)
+    world.deliver_all()
+    assert world.smf.rules[0].gbr[0] in (72000, 80000)
+
+
+@pytest.mark.parametrize("retried_first", [True, False])
+@pytest.mark.parametrize("with_another_rule", [True, False])
+def test_a_rule_is_refused_in_a_lost_answer_and_in_a_notification(
+    world, retried_first, with_another_rule
+):
+    patch(world, deliver=True, contVer=None, marBwUl="72 Kbps")
+    patch(world, deliver=True, marBwUl=REFUSED_RATE)
+    world.session.update({"3gppPsDataOffStatus": True}, lost=True)
+    both = {str(number): {"medCompN": number, "marBwDl": "96 Kbps"} for number in (1, 2)}
+    world.af_patches(0, {"medComponents": both if with_another_rule else {"1": both["1"]}}, False)
+    if not retried_first:
+        world.notification_arrives("answered")
+    world.deliver_all()
+    assert world.smf.rules[0].gbr == (72000, 64000)
+
+
+@pytest.mark.parametrize("retried_first", [True, False])
+@pytest.mark.parametrize("priority", [{}, {"resPrio": "PRIO_16"}])
+def test_a_session_rule_is_refused_in_a_lost_answer_and_in_a_notification(
+    world, retried_first, priority
+):
+    before = world.smf.decision["sessRules"]["1"]["authSessAmbr"]
+    ambr = {"uplink": REFUSED_AMBR, "downlink": "1 Gbps"}
+    world.session.update({"subsSessAmbr": ambr}, lost=True)
+    world.af_patches(0, {"mpsId": "mps"} | priority, False)
+    if not retried_first:
+        world.notification_arrives("answered")
+    world.deliver_all()
+    assert world.smf.decision["sessRules"]["1"]["authSessAmbr"] == before
+
+
+def test_the_loss_of_a_rule_overtakes_the_refusal_of_its_change(world):
+    both = {
+        "1": {"medCompN": 1, "marBwUl": REFUSED_RATE},
+        "2": {"medCompN": 2, "marBwUl": "80 Kbps"},
+    }
+    world.af_patches(0, {"medComponents": both}, False)
+    world.notification_arrives("answer late")
+    world.session.report_rule("1", "lost", lost=False)
+    world.deliver_all()
+    assert [rule.gbr[0] for rule in world.smf.rules] == [64000, 80000]
+
+
+def test_a_change_fails_on_top_of_one_whose_answer_was_lost(world):
+    world.session.update({"subsDefQos": {"5qi": 8, "arp": ARP}}, lost=True)
+    patch(world, deliver=False, marBwUl="80 Kbps")
+    world.notification_arrives("answered")
+    world.session.report_rule("1", "unchanged", lost=False)
+    world.deliver_all()
+    assert (world.smf.rules[0].qos["arp"]["priorityLevel"], world.smf.rules[0].gbr[0]) == (5, 64000)
+
+
+def test_a_change_fails_before_its_answer_and_the_next_is_on_top_of_it(world):
+    patch(world, deliver=False, medType="DATA", marBwUl=None, marBwDl=None)
+    world.notification_arrives("answer late")
+    patch(world, deliver=False, fStatus="DISABLED")
+    world.session.report_rule("1", "unchanged", lost=False)
+    world.deliver_all()
+    assert world.smf.rules[0].gbr == (None, None)
+
+
+def test_a_repeated_answer_has_no_rule_whose_shared_qos_is_in_flight():
+    def call(*flows):
+        sub = {"1": {"fNum": 1, "fDescs": list(flows)}}
+        return {"medComponents": {"1": {"medCompN": 1, "medType": "AUDIO", "medSubComps": sub}}}
+
+    world = PolicyMachine(Free5gcSmf)
+    down = f"permit out 17 from {REMOTE} 4000 to any 5000"
+    up, other = (f"permit in 17 from any {port} to {REMOTE} 4002" for port in (5000, 5002))
+    world.af_creates({"notifUri": "http://af.test"} | call(down, up), deliver=True)
+    world.session.update({"subsDefQos": {"5qi": 9, "arp": ARP}}, lost=True)
+    world.af_adds_a_dialogue(0, call(other), deliver=True)
+    assert [rule.qos["arp"]["priorityLevel"] for rule in world.smf.rules] == [5] * 4
+    world.teardown()
