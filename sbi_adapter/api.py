@@ -17,6 +17,11 @@ class Operation:
     # Set if the OpenAPI lacks this operation, so that it is served only as a tolerance.
     fault: Fault | None
 
+    @property
+    def name(self) -> str:
+        """For metrics, traces and the log. A handler is named after its RPC."""
+        return self.handler.__name__.title().replace("_", "")
+
 
 @dataclass(frozen=True)
 class Api:

@@ -29,12 +29,12 @@ ursp_rules:
     routes: {slice: 3, dnn: sensors, session_type: ipv4}
 
 defaults:
-  access: {rfsp: 1, max_ue_ambr: 200 Mbps, unsupported_dnn: internet}
+  am_policy: {rfsp: 1, max_ue_ambr: 200 Mbps, unsupported_dnn: internet}
   ue_policy: {ursp_rules: [voice, internet]}
 
 plans:
   sensor:
-    access:
+    am_policy:
       ue_ambr: 1 Mbps
       service_area: {allowed: campus}
       replace_dnn: [{use: sensors}]
@@ -46,9 +46,9 @@ subscribers:
   - supi: imsi-001010000002000..imsi-001010000002999
     plan: sensor
 
-access_rules:
+am_policy_rules:
   - name: millimetre wave first in the laboratory
-    match: {group: staff, presence: laboratory}
+    match: {group: staff, presence_area: laboratory}
     then: {rfsp: 7, max_ue_ambr: 2 Gbps}
 
 ue_policy_rules:

@@ -22,8 +22,8 @@ allowances:
 
 pcc_rules:
   # These stay open for a subscriber who is being redirected.
-  dns: {flows: [{remote: 203.0.113.53, port: 53}], exempt: true}
-  topup_site: {flows: 203.0.113.80, exempt: true}
+  dns: {flows: [{remote: 203.0.113.53, port: 53}], allowance_exempt: true}
+  topup_site: {flows: 203.0.113.80, allowance_exempt: true}
 
 plans:
   premium:

@@ -14,6 +14,6 @@ media_rules:
   - match: {signalling: true}
     then: {qos: signalling}
   - match: {media_type: audio}
-    then: {qos: voice, max_rate: 128 Kbps, cap_rate: true}
+    then: {qos: voice, max_rate: 128 Kbps, above_max_rate: cap}
   - match: {media_type: video}
     then: {qos: video, max_rate: 4 Mbps}

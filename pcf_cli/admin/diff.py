@@ -6,6 +6,7 @@ from pcf.v1.admin_pb2_grpc import AdminServiceStub
 from pcf.v1.admin_policy_pb2 import DiffPolicyRequest, PolicyFile, SessionChange
 from pcf_cli.admin.channel import TIMEOUT
 from pcf_cli.admin.output import counted, progress, say, show_json
+from pcf_cli.admin.sessions import noun_for
 
 _SAMPLES = 3
 _GROUPS_SHOWN = 25
@@ -74,7 +75,7 @@ def show_diff(admin: AdminServiceStub, file: PolicyFile, as_json: bool) -> None:
 
 
 def _show_group(group: Group) -> None:
-    sessions = counted(group.sessions, f"{group.type} session")
+    sessions = counted(group.sessions, noun_for(group.type))
     if (group.name, group.before, group.after) == _ENDS:
         say(f"\n{sessions} would be ended", "bold red")
     else:

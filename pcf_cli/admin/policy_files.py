@@ -100,7 +100,7 @@ def run_tests(file: Path, cases_file: Path | None, as_json: bool) -> None:
             }
             for failure in failures
         ]
-        show_json({"passed": passed, "failed": failed})
+        show_json({"passed": passed, "failed": len(failed), "failures": failed})
     else:
         for failure in failures:
             say(f"{cases_file}:{failure.case.line}: failed: {failure.case.name}", "bold red")

@@ -10,6 +10,23 @@ from pcf_cli.admin.explanations import show_explanation, status_cell
 from pcf_cli.admin.output import counted, progress, say, show_json, show_table, warn, word_for
 from pcf_cli.errors import CommandError
 
+# What people call each type of session.
+_NOUNS = {
+    "sm_policy": "PDU session",
+    "app_session": "app session",
+    "am_policy": "AM policy association",
+    "ue_policy": "UE policy association",
+    "mbs_policy": "MBS session",
+    "mbs_app_session": "MBS app session",
+    "bdt_policy": "background transfer",
+    "event_subscription": "event subscription",
+}
+
+
+def noun_for(session_type: str) -> str:
+    """A newer core may have other types."""
+    return _NOUNS.get(session_type, session_type)
+
 
 def list_sessions(
     admin: AdminServiceStub, request: api.ListSessionsRequest, limit: int, as_json: bool
@@ -100,7 +117,7 @@ def _sessions_of(admin: AdminServiceStub, subject: str) -> list[api.SessionSumma
 
 def _heading(session: api.SessionSummary) -> str:
     parts = (
-        f"{session.type} session {session.id} of {session.owner}",
+        f"{noun_for(session.type)} {session.id} of {session.owner}",
         *session.addresses,
         session.dnn and f"DNN {session.dnn}",
         session.slice and f"slice {session.slice}",

@@ -27,7 +27,8 @@ def callers() -> Iterator[int]:
 
 
 def supi_of(plmn: str, subscriber: int) -> str:
-    return f"imsi-{plmn}{subscriber:0{15 - len(plmn)}}"
+    digits = plmn.replace("-", "")
+    return f"imsi-{digits}{subscriber:0{15 - len(digits)}}"
 
 
 class Bodies:
@@ -52,7 +53,7 @@ def _filled(template: bytes, subscriber: int) -> bytes:
 
 
 def _sm_context(plan: Plan, callback_uri: str) -> dict[str, Any]:
-    plmn = {"mcc": plan.plmn[:3], "mnc": plan.plmn[3:]}
+    plmn = {"mcc": plan.plmn[:3], "mnc": plan.plmn[4:]}
     location = {
         "tai": {"plmnId": plmn, "tac": "000001"},
         "ncgi": {"plmnId": plmn, "nrCellId": "000000010"},

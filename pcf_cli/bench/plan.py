@@ -23,7 +23,7 @@ class Plan:
     pids: tuple[int, ...] = ()
     batch: bool = False
     callback: str | None = None
-    plmn: str = "00101"
+    plmn: str = "001-01"
     dnn: str = "ims"
     sst: int = 1
 

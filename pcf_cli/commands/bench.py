@@ -14,8 +14,8 @@ commands = typer.Typer()
 
 
 def _plmn(text: str) -> str:
-    if not re.fullmatch("[0-9]{5,6}", text):
-        raise typer.BadParameter("it must be an MCC and an MNC, such as 00101")
+    if not re.fullmatch("[0-9]{3}-[0-9]{2,3}", text):
+        raise typer.BadParameter("it must be an MCC and an MNC, such as 001-01")
     return text
 
 
@@ -70,7 +70,7 @@ def bench(
         str | None,
         Option(metavar="HOST:PORT", help="Where to take notifications. Default: on loopback."),
     ] = None,
-    plmn: Annotated[str, Option(callback=_plmn, help="The subscribers' MCC and MNC.")] = Plan.plmn,
+    plmn: Annotated[str, Option(callback=_plmn, help="The subscribers' MCC-MNC.")] = Plan.plmn,
     dnn: Annotated[str, Option(callback=_dnn, help="The PDU sessions' DNN.")] = Plan.dnn,
     sst: Annotated[int, Option(min=0, max=255, help="Their slice's SST.")] = Plan.sst,
     as_json: options.AsJson = False,

@@ -34,7 +34,9 @@ def explain(
 @_sessions.command("list")
 def list_sessions(
     subject: Subject = "",
-    session_type: Annotated[str, typer.Option("--type", help="Such as pdu, app or mbs.")] = "",
+    session_type: Annotated[
+        str, typer.Option("--type", help="Such as sm_policy or app_session.")
+    ] = "",
     dnn: Annotated[str, typer.Option(help="Only those of this data network.")] = "",
     limit: Annotated[
         int, typer.Option(min=0, max=2**31, help="The most to list; 0 for all.")

@@ -162,7 +162,7 @@ class Admission:
         if rate is None:
             return None
         used_until = max(self._used_until.get(caller, now), now)
-        wait = used_until - now - max(self._settings.caller_burst - 1 / rate, 0)
+        wait = used_until - now - max(self._settings.caller_burst_seconds - 1 / rate, 0)
         # Rounding must not cost a caller the last request of its burst.
         is_over = wait > 1e-7
         self._used_until.put(caller, used_until if is_over else used_until + cost / rate)

@@ -10,7 +10,7 @@ from pcf_common.settings.section import Section
 class Overload(Section):
     caller_rate: Annotated[float, Field(gt=0, le=1_000_000)] | None = None
     """The requests a second that one caller may make. Default: no limit."""
-    caller_burst: Annotated[float, Field(gt=0, le=3600)] = 2
+    caller_burst_seconds: Annotated[float, Field(gt=0, le=3600)] = 2
     """How many seconds' worth of that a caller may make at once."""
     max_wait: Annotated[float, Field(gt=0, le=60)] = 0.5
     """Shedding starts when the creates of one kind have waited this many seconds."""

@@ -51,7 +51,7 @@ def create_transfer(
         is_same = other.request == request and ownership.is_visible(tx.stored, other.id)
         if is_same and promised(other, tx.now) and last_moment(other) > tx.now:
             return api.CreateBdtPolicyResponse(
-                bdt_policy_id=other.id, policy=describe(other), existed=True
+                bdt_policy_id=other.id, policy=describe(other), already_exists=True
             )
     _make_room(tx)
     transfer = Transfer(

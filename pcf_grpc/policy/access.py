@@ -1,4 +1,4 @@
-"""`access_rules`: where and how a registered UE is served (TS 23.503 6.1.2.1, 6.5)."""
+"""`am_policy_rules`: where and how a registered UE is served (TS 23.503 6.1.2.1, 6.5)."""
 
 from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -134,7 +134,9 @@ class AccessSection:
         definitions: Definitions,
     ) -> None:
         self._definitions = definitions
-        self.rules = RuleSet("access_rules", rules, AccessSettings, AccessView, definitions, plans)
+        self.rules = RuleSet(
+            "am_policy_rules", rules, AccessSettings, AccessView, definitions, plans
+        )
         for layer in self.rules.layers():
             if (area := layer.settings.service_area) and (fault := self._fault_of(area)):
                 definitions.source.complain((*layer.path, "service_area"), f"service_area: {fault}")

@@ -75,7 +75,7 @@ class RegistrationView(UeView):
         return list(self._load_levels)
 
     @watched_fact
-    def presence(self) -> list[str]:
+    def presence_areas(self) -> list[str]:
         states = self._association.presence
         return [
             name
@@ -85,10 +85,10 @@ class RegistrationView(UeView):
 
 
 class RegistrationMatch(UeMatch):
-    presence: OneOrMany[PresenceAreaName] = ()
+    presence_area: Annotated[OneOrMany[PresenceAreaName], On("presence_areas")] = ()
     """One of presence_areas, while the AMF reports that the UE is in it."""
     load_level: Annotated[OneOrMany[LoadLevelName], On("load_levels")] = ()
-    """One of load_levels that a slice has reached; in access_rules, an allowed slice."""
+    """One of load_levels that a slice has reached; in am_policy_rules, an allowed slice."""
 
 
 class Standing(NamedTuple):
@@ -104,7 +104,7 @@ class Standing(NamedTuple):
 
 def standing_of(rules: RuleSet[Any], outcome: Outcome[Any], now: float) -> Standing:
     areas, entries = rules.definitions.areas.by_name, rules.definitions.presence_areas
-    named = (entries[name] for name in outcome.named("presence", entries))
+    named = (entries[name] for name in outcome.named("presence_areas", entries))
     return Standing(
         subscriber_denial_of(outcome, "the operator's policy does not admit this UE"),
         frozenset(outcome.watched),

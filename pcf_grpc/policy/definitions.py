@@ -32,7 +32,7 @@ class SharedParts(Model):
     time_windows: Named[TimeWindow] = Field(default_factory=dict)
     areas: Named[Area] = Field(default_factory=dict)
     presence_areas: Named[PresenceArea] = Field(default_factory=dict)
-    """Areas that the AMF watches, for the presence key of access_rules and ue_policy_rules."""
+    """Areas that the AMF watches, for the presence_area key of rules."""
     pcc_rules: Named[PccRuleEntry] = Field(default_factory=dict)
     """The operator's own PCC rules, which session rules and plans turn on."""
     allowances: Named[AllowanceEntry] = Field(default_factory=dict)

@@ -30,7 +30,7 @@ class Plan(SessionSettings):
     """Settings for what no rule sets: those of a PDU session, and a key for each other section."""
 
     media: MediaSettings | None = None
-    access: AccessSettings | None = None
+    am_policy: AccessSettings | None = None
     ue_policy: UePolicySettings | None = None
     mbs: MbsSettings | None = None
     """Only under `defaults`: an MBS session has no subscriber, and so no plan."""
@@ -49,7 +49,7 @@ class Document(SharedParts):
     """For each media component that an AF asks for."""
     mbs_rules: ListOf[MbsRule] = ()
     """For each media component of a multicast or broadcast session."""
-    access_rules: ListOf[AccessRule] = ()
+    am_policy_rules: ListOf[AccessRule] = ()
     """For each registered UE: where and how the AMF serves it."""
     ue_policy_rules: ListOf[UePolicyRule] = ()
     """For each registered UE: which of ursp_rules it is sent."""

@@ -21,6 +21,8 @@ from pcf_grpc.policy.trace import Trace
 from pcf_grpc.policy.values import Flag, Rate
 
 _BUILT_IN_CEILING = 100_000_000
+# Levels 1 to 8 are for services that the operator has authorized (TS 29.513 7.5.2).
+_HIGHEST_ORDINARY_ARP = 9
 # A reserved value, since an empty list would allow any.
 _NO_5QI = (0,)
 
@@ -70,8 +72,9 @@ class MbsSettings(Admission):
     """The most that one component may ask for. Default: only the session's limits hold."""
     allowed_5qis: OneOrMany[FiveQi] = ()
     """Default: any."""
-    highest_arp: ArpPriority = 1
-    """The ARP priority with the smallest number that is allowed."""
+    highest_arp: ArpPriority | None = None
+    """The ARP priority with the smallest number that is allowed. Default: 9 for a
+    reqMbsArp, and any for an ARP that this policy gives."""
     allow_port_ranges: Flag = False
     """Whether filters may hold ranges of ports."""
     max_guaranteed_rate: Rate = _BUILT_IN_CEILING
@@ -98,7 +101,7 @@ class MbsSettings(Admission):
     @classmethod
     def tighten(cls, name: str, restriction: Any, otherwise: Any) -> Any:
         if name == "highest_arp":
-            return max(restriction, otherwise)
+            return max(restriction, otherwise or _HIGHEST_ORDINARY_ARP)
         if name == "allowed_5qis":
             common = tuple(each for each in otherwise or restriction if each in restriction)
             return common or _NO_5QI
@@ -135,6 +138,9 @@ class MbsSection:
         outcome = self.rules.decide(view, trace)
         settings = outcome.settings
         profile, profile_rate = self._qos(settings, view, facts.component)
+        asks_for_arp = facts.component.mbs_qos_req.HasField("req_mbs_arp")
+        is_replaced = settings.arp and settings.arp.priority
+        highest_arp = _HIGHEST_ORDINARY_ARP if asks_for_arp and not is_replaced else 1
         return MbsTerms(
             denial=denial_of(outcome, "the operator's policy does not allow this MBS service"),
             valid_until=self.rules.valid_until(outcome, facts.now),
@@ -144,7 +150,7 @@ class MbsSection:
             max_rate=settings.max_rate or 0,
             allow_port_ranges=settings.allow_port_ranges,
             allowed_5qis=settings.allowed_5qis,
-            highest_arp=settings.highest_arp,
+            highest_arp=settings.highest_arp or highest_arp,
             max_guaranteed_rate=settings.max_guaranteed_rate,
             max_ambr=settings.max_ambr,
             fallback_ambr=min(settings.fallback_ambr or settings.max_ambr, settings.max_ambr),

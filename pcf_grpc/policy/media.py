@@ -24,6 +24,7 @@ from pcf_grpc.policy.values import (
     Limit,
     TwoWayRate,
     lower_rates,
+    one_of,
     show_rates,
 )
 
@@ -59,8 +60,8 @@ class MediaSettings(Admission):
     """The rate of a flow for which the AF gives none. Default: the profile's."""
     max_rate: Limit | None = None
     """The most that one flow may ask for. Default: 100 Mbps if guaranteed, else 10 Gbps."""
-    cap_rate: Flag = False
-    """True cuts a higher rate down to max_rate instead of refusing it."""
+    above_max_rate: Annotated[str, one_of("refuse", "cap")] = "refuse"
+    """Whether a higher rate is refused, or cut down to max_rate. Default: refuse."""
     allow_port_ranges: Flag = False
     """Whether the AF's filters may hold ranges of ports."""
     app_id: Text | None = None
@@ -138,7 +139,7 @@ class MediaSection:
             # An AF that names no rate must not be refused for the one that the policy chose.
             default_rate=default_rate and lower_rates(default_rate, max_rate),
             max_rate=max_rate,
-            cap_rate=settings.cap_rate,
+            cap_rate=settings.above_max_rate == "cap",
             af_sets_preemption=settings.af_sets_preemption,
             allow_port_ranges=settings.allow_port_ranges,
             app_id=settings.app_id,

@@ -31,7 +31,7 @@ _GATES = {
 _KEYS_OF_PREDEFINED = {
     "predefined",
     "allowance",
-    "exempt",
+    "allowance_exempt",
     "data_off_exempt",
     "activate_at",
     "deactivate_at",
@@ -99,7 +99,7 @@ class PccRuleEntry(Model):
     charging: Charging | None = None
     allowance: AllowanceName = ""
     """An allowance that this traffic counts toward."""
-    exempt: Flag = False
+    allowance_exempt: Flag = False
     """Not counted toward the PDU session's allowance, nor blocked or redirected with it."""
     data_off_exempt: Flag = False
     """Goes on while the user has mobile data off."""
@@ -128,7 +128,7 @@ class PccRuleEntry(Model):
     @property
     def restricts(self) -> bool:
         """It takes something away and gives nothing."""
-        gives = self.qos or self.route_to or self.charging or self.exempt
+        gives = self.qos or self.route_to or self.charging or self.allowance_exempt
         return not gives and bool(self.gate != _GATES["open"] or self.redirect or self.max_rate)
 
     def terms(self, name: str, qos: Qos | None) -> OperatorRule:
@@ -155,7 +155,7 @@ class PccRuleEntry(Model):
             max_rate=mbr,
             charging=self.charging.data if self.charging else None,
             allowance=self.allowance,
-            exempt=self.exempt,
+            exempt=self.allowance_exempt,
             data_off_exempt=self.data_off_exempt,
             multi_access=self.multi_access.terms if self.multi_access else None,
             activate_at=self.activate_at,

@@ -39,7 +39,9 @@ class Policy:
         self._media = MediaSection(document.media_rules, self._plans("media"), definitions)
         self.emergency = EmergencySection(document.emergency, definitions)
         self._mbs = MbsSection(document.mbs_rules, self._plans("mbs"), definitions)
-        self._access = AccessSection(document.access_rules, self._plans("access"), definitions)
+        self._access = AccessSection(
+            document.am_policy_rules, self._plans("am_policy"), definitions
+        )
         self._ue_policy = UePolicySection(
             document.ue_policy_rules,
             self._plans("ue_policy"),

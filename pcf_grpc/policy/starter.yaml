@@ -30,7 +30,7 @@ defaults:
     max_rate: 100 Mbps
     max_guaranteed_rate: 50 Mbps
     max_ambr: 100 Mbps
-    highest_arp: 8
+    highest_arp: 9
 
 # What providers can book for background data transfers. The hours are in `time_zone`, or UTC.
 transfer_windows:

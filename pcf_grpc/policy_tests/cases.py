@@ -97,7 +97,7 @@ class Given(Model):
     out_of_credit: Flag = False
     slice_load: Load = 0
     media: GivenMedia | None = None
-    presence: OneOrMany[Name] = ()
+    presence_areas: OneOrMany[Name] = ()
     """The presence areas that the UE is in."""
     os: OneOrMany[OsId] = ()
 
@@ -148,7 +148,7 @@ class Expected(Model):
     ) = None
     """All of the operator's rules that are installed: their names, or each with its values."""
     media: ExpectedMedia | None = None
-    access: ExpectedAccess | None = None
+    am_policy: ExpectedAccess | None = None
     ursp_rules: ListOf[Name] | None = None
     """All that the UE is sent."""
 
@@ -195,7 +195,7 @@ def parse_cases(text: str, name: str, policy: Policy) -> list[Case]:
         for key, names, section in (
             ("plan", [given.plan] if given.plan else [], "plans"),
             ("used", list(given.used), "allowances"),
-            ("presence", list(given.presence), "presence_areas"),
+            ("presence_areas", list(given.presence_areas), "presence_areas"),
         ):
             defined = getattr(document, section)
             for unknown in (each for each in names if each not in defined):

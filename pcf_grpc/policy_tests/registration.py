@@ -59,7 +59,7 @@ def _ue_members(given: Given) -> dict[str, Any]:
 
 def _facts(policy: Policy, given: Given, association: AmfAssociation) -> RegistrationFacts:
     association.os_ids.extend(given.os)
-    for name in given.presence:
+    for name in given.presence_areas:
         association.presence[str(policy.document.presence_areas[name].id)] = PRESENCE_STATE_IN_AREA
     levels = NetworkView(loads={given.slice: given.slice_load}).levels_for(policy, association)
     return RegistrationFacts(stored_subscriber(given, policy), association, given.time, levels)

@@ -60,16 +60,16 @@ class CaseResult:
 
 def run_case(policy: Policy, case: Case) -> CaseResult:
     given, expect = case.given, case.expect
-    if expect.model_fields_set <= {"access", "ursp_rules"}:
+    if expect.model_fields_set <= {"am_policy", "ursp_rules"}:
         result = CaseResult(case, [], Trace())
     else:
         result = _run_session(policy, case)
-    if expect.access:
+    if expect.am_policy:
         values = access_values(policy, given, result.trace)
-        if expect.access.allow and not values["allow"]:
-            result.differences.append(Difference("access.allow", "true", "false"))
+        if expect.am_policy.allow and not values["allow"]:
+            result.differences.append(Difference("am_policy.allow", "true", "false"))
         else:
-            result.differences.extend(_compare("access.", expect.access, values))
+            result.differences.extend(_compare("am_policy.", expect.am_policy, values))
     if expect.ursp_rules is not None:
         expected, names = sorted(expect.ursp_rules), ursp_rule_names(policy, given, result.trace)
         if expected != names:

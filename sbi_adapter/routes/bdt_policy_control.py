@@ -17,7 +17,7 @@ async def create_bdt_policy(exchange: Exchange) -> Response:
     request = await exchange.read(pb.CreateBdtPolicyRequest)
     created = await exchange.core.call(request, pb.CreateBdtPolicyResponse)
     location = f"{exchange.api_root}{API.prefix}/bdtpolicies/{created.bdt_policy_id}"
-    if created.existed:
+    if created.already_exists:
         return Response(status_code=303, headers={"location": location})
     return json_response(exchange.encode(created.policy), 201, location)
 

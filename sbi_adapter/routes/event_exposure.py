@@ -12,7 +12,7 @@ API = Api("npcf-eventexposure", "v1", ExposureFeature.supported())
 
 
 @API.route("POST", "/subscriptions")
-async def create_subscription(exchange: Exchange) -> Response:
+async def create_pc_event_subscription(exchange: Exchange) -> Response:
     request = await exchange.read(pb.CreatePcEventSubscriptionRequest)
     created = await exchange.core.call(request, pb.CreatePcEventSubscriptionResponse)
     location = f"{exchange.api_root}{API.prefix}/subscriptions/{created.subscription_id}"
@@ -20,14 +20,14 @@ async def create_subscription(exchange: Exchange) -> Response:
 
 
 @API.route("GET", "/subscriptions/{id}")
-async def get_subscription(exchange: Exchange) -> Response:
+async def get_pc_event_subscription(exchange: Exchange) -> Response:
     request = pb.GetPcEventSubscriptionRequest(subscription_id=exchange.path_params["id"])
     found = await exchange.core.call(request, pb.GetPcEventSubscriptionResponse)
     return json_response(exchange.encode(found.subscription))
 
 
 @API.route("PUT", "/subscriptions/{id}")
-async def replace_subscription(exchange: Exchange) -> Response:
+async def replace_pc_event_subscription(exchange: Exchange) -> Response:
     request = await exchange.read(pb.ReplacePcEventSubscriptionRequest)
     request.subscription_id = exchange.path_params["id"]
     replaced = await exchange.core.call(request, pb.ReplacePcEventSubscriptionResponse)
@@ -35,7 +35,7 @@ async def replace_subscription(exchange: Exchange) -> Response:
 
 
 @API.route("DELETE", "/subscriptions/{id}")
-async def delete_subscription(exchange: Exchange) -> Response:
+async def delete_pc_event_subscription(exchange: Exchange) -> Response:
     request = pb.DeletePcEventSubscriptionRequest(subscription_id=exchange.path_params["id"])
     await exchange.core.call(request, pb.DeletePcEventSubscriptionResponse)
     return no_content()

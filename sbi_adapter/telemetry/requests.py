@@ -65,7 +65,7 @@ class ObservedApp:
     def __init__(self, app: ASGIApp, apis: Iterable["Api"], registry: CollectorRegistry) -> None:
         self._app = app
         self._operations = {
-            (api.prefix + path, method): operation.handler.__name__
+            (api.prefix + path, method): operation.name
             for api in apis
             for path, operations in api.resources.items()
             for method, operation in operations.items()

@@ -47,7 +47,7 @@ ursp_rules:
 session_rules:
   - {{match: {{load_level: busy, dnn: internet}}, then: {{max_ambr: 5 Mbps}}}}
   - {{match: {{dnn: metered}}, then: {{allowance: data}}}}
-access_rules:
+am_policy_rules:
   - {{match: {{group: {BARRED}}}, then: {{allow: false, reason: closed}}}}
   - {{match: {{group: {BARRED[0][:-1]}2, known: false}}, then: {{allow: false}}}}
   - {{name: on campus, match: {{group: {CAMPUS}, area: campus}}, then: {{rfsp: 10}}}}
@@ -63,7 +63,7 @@ access_rules:
       replace_dnn: [{{requested: internet, slice: 1, use: gold}}, {{slice: 2-00000a, use: iot}}]
   - {{match: {{group: {CAPPED}, spent: data}}, then: {{rfsp: 40}}}}
   - {{match: {{group: {CAPPED}}}, then: {{max_ue_ambr: 50 Mbps}}}}
-  - {{match: {{group: {PRESENT}, presence: [depot, stadium]}}, then: {{rfsp: 50}}}}
+  - {{match: {{group: {PRESENT}, presence_area: [depot, stadium]}}, then: {{rfsp: 50}}}}
   - {{match: {{group: {LOADED}, load_level: busy}}, then: {{rfsp: 60}}}}
 ue_policy_rules:
   - {{match: {{group: {LOADED}, load_level: busy}}, then: {{ursp_rules: work}}}}
@@ -72,7 +72,7 @@ ue_policy_rules:
   - {{match: {{group: {BARRED}}}, then: {{allow: false}}}}
   - {{match: {{group: {CAMPUS}, area: campus}}, then: {{ursp_rules: work}}}}
   - {{match: {{group: {ELSEWHERE}, roaming: true}}, then: {{ursp_rules: abroad}}}}
-  - {{match: {{group: {PRESENT}, presence: depot}}, then: {{ursp_rules: work}}}}
+  - {{match: {{group: {PRESENT}, presence_area: depot}}, then: {{ursp_rules: work}}}}
   - {{match: {{os: android}}, then: {{ursp_rules: video}}}}
   - {{match: {{group: {MANY}}}, then: {{ursp_rules: [work, video, chat, default]}}}}
   - {{match: {{group: {ROUTED + CAMPUS + ELSEWHERE}}}, then: {{ursp_rules: default}}}}

@@ -54,10 +54,10 @@ ursp_rules:
   b: {{precedence: {choose((2, 40))}, traffic: {{dnn: b}}, routes: {{dnn: {choose("xy")}}}}}
   c: {{traffic: all, routes: {{dnn: {choose("xy")}}}}}
 defaults:
-  access: {{rfsp: {choose("123")}{choose(SETTINGS)}}}
+  am_policy: {{rfsp: {choose("123")}{choose(SETTINGS)}}}
   ue_policy: {{ursp_rules: {choose(("a", "[a, b]", "[a, b, c]", "{a: false}"))}}}
-access_rules:
-  - match: {{{choose(("presence: p", "presence: [p, q]", "area: a", "plmn: 999-70"))}}}
+am_policy_rules:
+  - match: {{{choose(("presence_area: p", "presence_area: [p, q]", "area: a", "plmn: 999-70"))}}}
     then: {{rfsp: 9}}
 """)
 
@@ -221,7 +221,7 @@ def test_a_silent_amf_is_asked_after_the_ue_daily():
 
 def test_an_association_that_is_not_deleted_after_its_termination_is_removed():
     tx, _ = opened(am=REQUEST)
-    tx.policy = parse_policy("version: 1\ndefaults: {access: {allow: false}}")
+    tx.policy = parse_policy("version: 1\ndefaults: {am_policy: {allow: false}}")
     SUBSCRIBER.refresh(tx)
     assert tx.queued("1")[0].HasField("am_policy_termination")
     answer(tx)

@@ -140,7 +140,7 @@ def test_ursp_goes_under_the_subscribers_own_plmn(home_plmns, supi, home):
 )
 def test_a_service_area_replaces_the_subscribed_one(setting, expected):
     policy = policy_of(
-        f"areas: {{a: {{tacs: 1}}}}\ndefaults: {{access: {{service_area: {setting}}}}}"
+        f"areas: {{a: {{tacs: 1}}}}\ndefaults: {{am_policy: {{service_area: {setting}}}}}"
     )
     terms = policy.access(facts("am", serv_area_res={"max_num_of_tas": 1}))
     assert terms.service_area == am.ServiceAreaRestriction(**expected)
@@ -149,7 +149,7 @@ def test_a_service_area_replaces_the_subscribed_one(setting, expected):
 def test_a_rule_whose_condition_fails_restricts_and_grants_nothing():
     policy = policy_of("""
         areas: {a: {tacs: 1}}
-        access_rules:
+        am_policy_rules:
           - when: policy_counters["absent"] == "x"
             then: {rfsp: 9, ue_ambr: 1 Mbps, service_area: {allowed: a}}
     """)
@@ -163,7 +163,7 @@ def ursp_rule(traffic="{dnn: a}", routes="{dnn: a}", precedence="precedence: 1, 
 
 
 def access(settings):
-    return f"defaults: {{access: {{{settings}}}}}"
+    return f"defaults: {{am_policy: {{{settings}}}}}"
 
 
 @pytest.mark.parametrize(
@@ -178,7 +178,10 @@ def access(settings):
         (access("replace_dnn: [{requested: a}]"), "'use' is missing"),
         ("presence_areas: {p: {id: 8388608, area: a}}", "the AMF's own"),
         ("presence_areas: {p: {id: 1}, q: {id: 1}}", "'p' already has id 1"),
-        ("access_rules: [{match: {presence: p}, then: {rfsp: 1}}]", "not in presence_areas"),
+        (
+            "am_policy_rules: [{match: {presence_area: p}, then: {rfsp: 1}}]",
+            "not in presence_areas",
+        ),
         ("defaults: {ue_policy: {ursp_rules: a}}", "not in ursp_rules"),
         (ursp_rule(precedence=""), "'precedence' is missing"),
         (ursp_rule("all"), "remove its precedence"),

@@ -18,10 +18,10 @@ ursp_rules:
 presence_areas:
   home: {id: 5}
 defaults:
-  access: {rfsp: RFSP}
+  am_policy: {rfsp: RFSP}
   ue_policy: {ursp_rules: default}
-access_rules:
-  - {name: at home, match: {category: gold, presence: home}, then: {rfsp: 99}}
+am_policy_rules:
+  - {name: at home, match: {category: gold, presence_area: home}, then: {rfsp: 99}}
 ue_policy_rules:
   - {match: {category: plain}, then: {ursp_rules: {default: false}}}
 """

@@ -17,9 +17,9 @@ def live(tmp_path_factory, peer):
 def operator(live):
     """Each test starts with a plain policy and no PDU or app session."""
     operator = Operator(live)
-    for session in operator.sessions(type="pdu"):
+    for session in operator.sessions(type="sm_policy"):
         live.http.post(f"{SM_POLICIES}/{session.id}/delete", {})
-    for session in operator.sessions(type="app"):
+    for session in operator.sessions(type="app_session"):
         live.http.post(f"{APP_SESSIONS}/{session.id}/delete", {})
     operator.apply(policy_with(100))
     yield operator

@@ -22,7 +22,7 @@ def test_diff_apply_history_and_rollback_at_the_terminal(live, operator, tmp_pat
     assert rows(result.stdout) == [
         "1 of 1 live session would change",
         "",
-        "ambr, in 1 pdu session",
+        "ambr, in 1 PDU session",
         "- 100 Mbps",
         "+ 2 Mbps",
         f"e.g. session {smf.id} of {smf.supi}",
@@ -111,7 +111,7 @@ def test_diff_foresees_terminations_and_logs_none(live, operator, tmp_path):
     }
     (tmp_path / "draft.yaml").write_text(text)
     shown = rows(run(live, "policy", "diff", tmp_path / "draft.yaml").stdout)
-    assert {"1 pdu session would be ended", "1 app session would be ended"} <= set(shown)
+    assert {"1 PDU session would be ended", "1 app session would be ended"} <= set(shown)
     assert "asking the" not in live.core.log.removeprefix(logged)
 
     assert operator.roll_out(text).sessions_notified == 3

@@ -44,7 +44,7 @@ def test_explain_gives_each_value_its_rule_and_line(live, operator):
     wait_for(lambda: {s.status for s in operator.sessions()} == {api.PEER_STATUS_ACCEPTED})
 
     shown = rows(run(live, "explain", smf.ipv4).stdout)
-    assert shown[0] == f"pdu session {smf.id} of {smf.supi}, {smf.ipv4}, DNN ims, slice 1: accepted"
+    assert shown[0] == f"PDU session {smf.id} of {smf.supi}, {smf.ipv4}, DNN ims, slice 1: accepted"
     assert "ambr 3 Mbps rule '[red]voice' 12 accepted" in shown
     assert "abroad 6 no roaming is false, not true" in shown
 
@@ -132,11 +132,12 @@ def test_a_session_is_found_by_any_of_its_names(live, operator):
 
 def test_sessions_are_listed_in_order_up_to_the_limit(live, operator):
     created = open_sessions(live, "", range(60))
-    listed = [session.id for session in operator.sessions(type="PDU")]
+    listed = [session.id for session in operator.sessions(type="SM_POLICY")]
     assert listed == [created[number].sm_policy_id for number in range(60)]
     result = run(live, "sessions", "list", "--limit", 2)
     assert rows(result.stdout)[2:] == [
-        f"{listed[n]} pdu imsi-00101000000000{n} 10.0.0.{n} internet 1 accepted" for n in (0, 1)
+        f"{listed[n]} sm_policy imsi-00101000000000{n} 10.0.0.{n} internet 1 accepted"
+        for n in (0, 1)
     ]
     assert "--limit 0" in result.stderr
 
@@ -168,8 +169,8 @@ def test_an_unknown_id_is_not_found(operator, session_id):
 
 
 def test_an_unknown_type_gets_a_suggestion(operator):
-    _, problem = refusal(operator.stub.ListSessions, api.ListSessionsRequest(type="pdus"))
-    assert "did you mean 'pdu'?" in problem.detail
+    _, problem = refusal(operator.stub.ListSessions, api.ListSessionsRequest(type="sm_policies"))
+    assert "did you mean 'sm_policy'?" in problem.detail
 
 
 def test_an_mbs_session_is_listed_predicted_and_explained(live, operator):
@@ -188,7 +189,7 @@ def test_an_mbs_session_is_listed_predicted_and_explained(live, operator):
     context, association = (live.http.post(path, body).expect(201).location for path in paths)
     for subject in ("00A1B2-001-01", "198.51.100.1,232.0.0.1"):
         mbs, app = operator.sessions(subject=subject)
-        assert (mbs.type, app.type, mbs.owner) == ("mbs", "mbs-app", "00a1b2-001-01")
+        assert (mbs.type, app.type, mbs.owner) == ("mbs_policy", "mbs_app_session", "00a1b2-001-01")
         assert mbs.status == app.status == api.PEER_STATUS_ACCEPTED
     assert operator.stub.GetSession(api.GetSessionRequest(id=mbs.id)).held
     assert operator.diff(policy_with(5)) == {}
@@ -210,7 +211,7 @@ def test_an_mbs_session_is_listed_predicted_and_explained(live, operator):
     operator.apply(policy_with(100, "mbs_rules: [{then: {allow: false, reason: closed}}]"))
     assert "closed" in value(operator.explain(mbs.id), "refusal").value
     assert run(live, "sessions", "terminate", mbs.id).stdout == (
-        f"mbs session {mbs.id} of 00a1b2-001-01, 198.51.100.1,232.0.0.1: removed\n"
+        f"MBS session {mbs.id} of 00a1b2-001-01, 198.51.100.1,232.0.0.1: removed\n"
     )
     assert live.http.get(association).problem == (404, "MBS_POLICY_ASSOCIATION_NOT_FOUND")
     live.http.get(context).expect(200)

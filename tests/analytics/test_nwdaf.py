@@ -153,7 +153,7 @@ def test_a_policys_own_tests_can_give_a_load():
     tests:
       - name: registered
         given: {groups: GROUP, slice_load: 80}
-        expect: {access: {rfsp: 60}, ursp_rules: [work]}
+        expect: {am_policy: {rfsp: 60}, ursp_rules: [work]}
       - {name: busy, given: {dnn: internet, slice_load: 80}, expect: {ambr: 5 Mbps}}
       - {name: calm, given: {dnn: internet, slice_load: 79}, expect: {ambr: 1 Gbps}}
     """.replace("GROUP", LOADED[0])

@@ -40,7 +40,7 @@ def test_live_sessions_are_armed_reported_on_and_disarmed(pcf):
     ]
     sent = subscription.inbox.requests[0]
     assert (sent.url, sent.body["notifId"]) == (subscription.inbox.url, "mine")
-    assert [s.owner for s in Operator(pcf).sessions(type="events")].count("any UE") == 1
+    assert [s.owner for s in Operator(pcf).sessions(type="event_subscription")].count("any UE") == 1
 
     subscription.delete().expect(204)
     smf.wait_for(lambda: not armed(smf))

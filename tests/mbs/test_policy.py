@@ -48,6 +48,7 @@ mbs_rules:
   - {match: {af_app_id: small}, then: {max_guaranteed_rate: 6 Mbps, max_ambr: 2 Mbps}}
   - {match: {af_app_id: radio, media_type: video}, then: {allow: false}}
   - {match: {af_app_id: strict}, then: {allowed_5qis: [2, 4], highest_arp: 10}}
+  - {match: {af_app_id: trusted}, then: {highest_arp: 3}}
   - match: {af_app_id: alert}
     then: {qos: hd, arp: {priority: 8, highest_priority: 1, may_preempt: true}}
   - {match: {af_app_id: ranges}, then: {allow_port_ranges: true, fallback_ambr: 5 Mbps}}
@@ -107,6 +108,7 @@ def test_too_high_an_ambr_is_refused_with_one_figure(own_pcf):
     ("app", "unwanted"),
     [
         ("radio", media(2)),
+        ("anyone", explicit(2, 9, reqMbsArp=arp(8))),
         ("strict", explicit(2, 9)),
         ("strict", explicit(2, 4, maxBitRate="1 Mbps", reqMbsArp=arp(9))),
     ],
@@ -157,7 +159,9 @@ def test_a_reference_gives_the_operators_profile(own_pcf):
 def test_explicit_qos_is_taken_as_asked(own_pcf):
     priority = arp(3, "MAY_PREEMPT", "NOT_PREEMPTABLE")
     asked = {"guarBitRate": "1 Mbps", "maxBitRate": "2 Mbps", "averWindow": 100}
-    info = service(explicit(1, 4, **asked, reqMbsArp=priority), explicit(2, 8, **asked))
+    info = service(
+        explicit(1, 4, **asked, reqMbsArp=priority), explicit(2, 8, **asked), afAppId="trusted"
+    )
     assert MbSmf(own_pcf, None, info).qos == {
         "1": {"5qi": 4, "arp": priority, "gbrDl": "1 Mbps", "mbrDl": "2 Mbps", "averWindow": 100},
         "2": {"5qi": 8, "arp": arp(9), "mbrDl": "2 Mbps"},

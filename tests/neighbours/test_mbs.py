@@ -32,24 +32,24 @@ def name_of(session_id):
 @pytest.mark.parametrize(
     "beyond",
     [
-        service(explicit(1, 3, maxBitRate="1 Mbps", guarBitRate="1 Mbps", reqMbsArp=arp(9))),
-        service(explicit(1, 4, maxBitRate="1 Mbps", guarBitRate="1 Mbps", reqMbsArp=arp(8))),
-        service(explicit(1, 4, maxBitRate="3 Mbps", guarBitRate="3 Mbps", reqMbsArp=arp(9))),
-        service(explicit(1, 9, maxBitRate="1 Mbps", reqMbsArp=arp(9)), mbsSessionAmbr="6 Mbps"),
+        service(explicit(1, 3, maxBitRate="1 Mbps", guarBitRate="1 Mbps", reqMbsArp=arp(10))),
+        service(explicit(1, 4, maxBitRate="1 Mbps", guarBitRate="1 Mbps", reqMbsArp=arp(9))),
+        service(explicit(1, 4, maxBitRate="3 Mbps", guarBitRate="3 Mbps", reqMbsArp=arp(10))),
+        service(explicit(1, 9, maxBitRate="1 Mbps", reqMbsArp=arp(10)), mbsSessionAmbr="6 Mbps"),
     ],
     ids=["5QI", "ARP", "GBR", "AMBR"],
 )
 def test_the_udrs_limits_hold_for_af_and_mb_smf(pcf, udr, session_id, beyond):
     limits = {
         "5qis": [4, 9],
-        "maxMbsArpLevel": 9,
+        "maxMbsArpLevel": 10,
         "maxGbr": "2 Mbps",
         "maxMbsSessionAmbr": "5 Mbps",
     }
     udr.mbs.append(({"mbsSessionId": session_id}, limits))
     assert pcf.http.post(CONTEXTS, body(session_id, beyond)).problem == NOT_AUTHORIZED
     pcf.http.post(CONTEXTS, body(None, beyond)).expect(201)
-    within = explicit(1, 4, maxBitRate="2 Mbps", guarBitRate="2 Mbps", reqMbsArp=arp(9))
+    within = explicit(1, 4, maxBitRate="2 Mbps", guarBitRate="2 Mbps", reqMbsArp=arp(10))
     mb_smf = MbSmf(pcf, session_id, service(within))
     assert mb_smf.decision["authMbsSessAmbr"] == "5 Mbps"
     assert mb_smf.post({"mbsServInfo": beyond}).problem == NOT_AUTHORIZED

@@ -30,7 +30,7 @@ pcc_rules:
   smf_own: {predefined: Gold-Rule}
   smf_counted: {predefined: Bundle-Rule, allowance: bundle}
   films: {flows: 203.0.113.1, allowance: films}
-  topup: {flows: 203.0.113.80, exempt: true}
+  topup: {flows: 203.0.113.80, allowance_exempt: true}
   rest: {flows: any, charging: {rating_group: 1}}
   event: {flows: 203.0.113.7, activate_at: 2100-01-01T00:00Z, deactivate_at: 2100-01-02T00:00Z}
   over: {flows: 203.0.113.8, deactivate_at: 2020-01-01T00:00Z}

@@ -36,7 +36,7 @@ def with_condition(condition, section="session"):
         ("session", "supi == '001010000000001'", "supi is spelt one way; write 'imsi-0010100"),
         ("media", "media_type == 'vidoe'", "'vidoe' is not known; did you mean 'video'?"),
         ("mbs", "ssm_group == '10.0.0.1'", "'10.0.0.1' is not a multicast address"),
-        ("access", "'depto' in presence", "'depto' is not in presence_areas"),
+        ("am_policy", "'depto' in presence_areas", "'depto' is not in presence_areas"),
         ("ue_policy", "'android' in os_ids", "os_ids is spelt one way; write '97a498e3-"),
     ],
 )

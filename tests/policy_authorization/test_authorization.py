@@ -24,7 +24,7 @@ media_rules:
   - {name: busy, match: {af_app_id: busy}, then: {allow: false, retry_after: 90 s}}
   - {name: congested, match: {rat: eutra}, then: {allow: false, retry_after: 5 s}}
   - {name: small, match: {af_app_id: small}, then: {max_rate: 50 Kbps}}
-  - {name: capped, match: {af_app_id: capped}, then: {max_rate: 50 Kbps, cap_rate: true}}
+  - {name: capped, match: {af_app_id: capped}, then: {max_rate: 50 Kbps, above_max_rate: cap}}
   - {name: ranges, match: {af_app_id: ranges}, then: {allow_port_ranges: true}}
   - {name: detected, match: {af_app_id: films}, then: {app_id: upf-films, qos: {5qi: 7}}}
   - name: exact

@@ -93,7 +93,7 @@ def test_a_call_on_a_pdu_session_has_twice_the_time_and_room_of_a_new_session():
 
 
 def test_screening_refuses_what_would_be_refused_and_uses_up_no_rate():
-    load = Load(caller_rate=1, caller_burst=2)
+    load = Load(caller_rate=1, caller_burst_seconds=2)
 
     def screen(*, may_be_exempt=False):
         load.admission.screen(type(CREATE), "smf", lambda: 24, lambda: may_be_exempt)
@@ -129,7 +129,7 @@ def test_only_an_emergency_passes_the_limit_on_all_requests():
 
 
 def test_later_requests_about_an_emergency_are_exempt_for_its_creator():
-    load = Load(caller_rate=1, caller_burst=1)
+    load = Load(caller_rate=1, caller_burst_seconds=1)
     call = af.CreateAppSessionRequest(context={"asc_req_data": {"serv_urn": "sos"}})
     load.admission.note_answer(EMERGENCY, sm.CreateSmPolicyResponse(sm_policy_id="1"), "smf")
     load.admission.note_answer(CREATE, sm.CreateSmPolicyResponse(sm_policy_id="2"), "smf")
@@ -163,7 +163,7 @@ def test_a_priority_that_cannot_be_read_is_the_default():
 
 
 def test_the_sbi_sheds_creates_while_the_core_is_behind_and_then_limits_a_caller(start_pcf):
-    limits = {"concurrency": 1, "max_wait": 0.05, "caller_rate": 0.05, "caller_burst": 1200}
+    limits = {"concurrency": 1, "max_wait": 0.05, "caller_rate": 0.05, "caller_burst_seconds": 1200}
     pcf = start_pcf(overload=limits)
     leaving = Smf(pcf).open()
     with ThreadPoolExecutor(64) as pool:

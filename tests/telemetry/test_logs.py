@@ -28,7 +28,7 @@ def test_the_adapter_logs_only_what_the_core_never_saw(pcf, smf):
     smf.update("RES_MO_RE", ueInitResReq=UE_REQUEST).expect(403)
     pcf.http.post(f"{smf.location}/update", b"{").expect(400)
     (line,) = wait_for(lambda: refusals(pcf.adapter, resource=resource), "the adapter's line")
-    assert line["message"].startswith("update_sm_policy refused: INVALID_MSG_FORMAT: ")
+    assert line["message"].startswith("UpdateSmPolicy refused: INVALID_MSG_FORMAT: ")
     assert line["peer"] == "127.0.0.1"
     assert line["request"] == f"POST {SM_POLICIES}/{resource}/update"
 

@@ -43,10 +43,10 @@ def test_requests_are_counted_by_operation_and_cause(pcf):
         SmPolicyControlServiceStub(pcf.channel).GetSmPolicy, GetSmPolicyRequest(sm_policy_id="0")
     )
 
-    create = {"operation": "create_sm_policy"}
+    create = {"operation": "CreateSmPolicy"}
     assert grown("pcf_sbi_requests_total", **create, status="201", cause="OK") == 1
     assert grown("pcf_sbi_requests_total", **create, status="400", cause="INVALID_MSG_FORMAT") == 1
-    assert grown("pcf_sbi_requests_total", operation="get_sm_policy", cause=cause) == 1
+    assert grown("pcf_sbi_requests_total", operation="GetSmPolicy", cause=cause) == 1
     assert grown("pcf_sbi_request_duration_seconds_count", **create) == 2
     assert grown("pcf_core_requests_total", operation="CreateSmPolicy") == 1
     assert grown("pcf_core_requests_total", operation="GetSmPolicy", cause=cause) == 2
@@ -168,11 +168,16 @@ def test_each_metric_and_label_in_the_dashboard_and_alerts_exists(every_metric):
         assert used <= labels, query
 
 
-def test_the_manual_lists_each_metric_and_alert(every_metric):
+def test_the_manual_lists_each_metric_and_alert(pcf, every_metric):
     manual = (ROOT / "docs" / "monitoring.md").read_text()
     served = {each.name for each in every_metric.families if "_process_" not in each.name}
     listed = re.findall(r"^\| `(pcf_\w+?)(?:_total)?` ", manual, re.MULTILINE)
     only_with_workers = {"pcf_adapter_worker_ready", "pcf_adapter_worker_connections"}
     assert set(listed) == served | only_with_workers
+    for name, labels in re.findall(r"^\| `(pcf_\w+)` \|(.*?)\|", manual, re.MULTILINE):
+        for sample in {name, f"{name}_sum"} & every_metric.labels_by_name.keys():
+            assert every_metric.labels_by_name[sample] == set(re.findall(r"\w+", labels)), name
+    for path in re.findall(r"^\| `(/\w+)` \|", manual, re.MULTILINE):
+        pcf.ops.get(path).expect(200)
     alerts = re.findall(r"alert: (\w+)", (MONITORING / "alerts.yaml").read_text())
     assert re.findall(r"^\| `(Pcf\w+)`", manual, re.MULTILINE) == alerts

@@ -50,7 +50,7 @@ def test_a_trace_crosses_adapter_core_outbox_and_callback_even_over_a_restart(tr
     wait_for(lambda: len(receiver.ancestry(sender)) == 4, lambda: receiver.ancestry(sender))
     line = receiver.ancestry(sender)
     assert [(service, span.name) for service, span in line] == [
-        ("pcf-adapter", "create_app_session"),
+        ("pcf-adapter", "CreateAppSession"),
         ("pcf-core", "CreateAppSession"),
         ("pcf-core", "deliver sm_policy_update"),
         ("pcf-adapter", "send sm_policy_update"),
@@ -68,7 +68,7 @@ def test_it_joins_the_trace_of_a_rest_or_grpc_caller(traced, receiver):
         GetSmPolicyRequest(sm_policy_id=smf.location.rpartition("/")[2]),
         metadata=[("traceparent", f"00-{over_grpc}-{CALLER}-01")],
     )
-    for trace_id, count, first in ((over_rest, 2, "get_sm_policy"), (over_grpc, 1, "GetSmPolicy")):
+    for trace_id, count, first in ((over_rest, 2, "GetSmPolicy"), (over_grpc, 1, "GetSmPolicy")):
         spans = spans_of(receiver, trace_id, count)
         assert [span.name for span in spans if span.parent_span_id.hex() == CALLER] == [first]
 

@@ -29,7 +29,7 @@ class _AmfAssociations(SessionType[Subscriber]):
 
     def ids(self, record: Subscriber) -> Collection[str]:
         associations = record.registration.associations
-        return [id_ for id_, each in associations.items() if kind_of(each) == self.name]
+        return [id_ for id_, each in associations.items() if f"{kind_of(each)}_policy" == self.name]
 
     async def find(self, store: Store, subject: str) -> Collection[str]:
         return [SUBSCRIBER.key(supi_meant(subject))]
@@ -69,7 +69,7 @@ class _AmfAssociations(SessionType[Subscriber]):
 
 
 class AmAssociations(_AmfAssociations):
-    name = "am"
+    name = "am_policy"
 
     def explain(self, tx: Tx, session_id: str) -> api.ExplainSessionResponse:
         association, trace = tx.record.registration.associations[session_id], Trace()
@@ -89,7 +89,7 @@ class AmAssociations(_AmfAssociations):
 
 
 class UeAssociations(_AmfAssociations):
-    name = "ue"
+    name = "ue_policy"
 
     def status(self, tx: Tx, session_id: str) -> Status:
         return max(super().status(tx, session_id), self._ursp_status(tx, session_id))

@@ -23,7 +23,7 @@ from pcf_grpc.subscriber.reconcile import reconcile
 
 
 class AppSessions(SessionType[Subscriber]):
-    name = "app"
+    name = "app_session"
     kind = SUBSCRIBER
 
     def ids(self, record: Subscriber) -> Collection[str]:

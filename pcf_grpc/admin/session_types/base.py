@@ -19,7 +19,7 @@ BY_COMMAND = "the operator asked for it"
 class SessionType(ABC, Generic[R]):
     """Every transaction but that of `terminate` is thrown away, so its record may be changed."""
 
-    # A word in lower case, such as "pdu".
+    # As the record's kind counts it, such as "sm_policy".
     name: str
     kind: RecordKind[R]
 

@@ -11,7 +11,7 @@ from pcf_grpc.store import Store
 
 
 class EventSubscriptions(SessionType[ExposureSubscription]):
-    name = "events"
+    name = "event_subscription"
     kind = SUBSCRIPTION
 
     def ids(self, record: ExposureSubscription) -> Collection[str]:

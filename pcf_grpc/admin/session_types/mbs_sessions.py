@@ -98,7 +98,7 @@ class _MbsResources(SessionType[MbsSession]):
 
 
 class MbsAssociations(_MbsResources):
-    name = "mbs"
+    name = "mbs_policy"
 
     def ids(self, record: MbsSession) -> Mapping[str, Resource]:
         return record.associations
@@ -112,7 +112,7 @@ class MbsAssociations(_MbsResources):
 
 
 class MbsAppSessions(_MbsResources):
-    name = "mbs-app"
+    name = "mbs_app_session"
 
     def ids(self, record: MbsSession) -> Mapping[str, Resource]:
         return record.contexts

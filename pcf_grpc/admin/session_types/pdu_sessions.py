@@ -30,7 +30,7 @@ SESSION_SCOPE = "session"
 
 
 class PduSessions(SessionType[Subscriber]):
-    name = "pdu"
+    name = "sm_policy"
     kind = SUBSCRIBER
 
     def ids(self, record: Subscriber) -> Collection[str]:

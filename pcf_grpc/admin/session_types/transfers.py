@@ -16,7 +16,7 @@ from pcf_grpc.store import Store
 
 
 class Transfers(SessionType[TransferLedger]):
-    name = "bdt"
+    name = "bdt_policy"
     kind = LEDGER
 
     def ids(self, record: TransferLedger) -> Collection[str]:

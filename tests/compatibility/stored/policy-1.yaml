@@ -14,7 +14,7 @@ presence_areas:
 load_levels:
   busy: {slice: 1, at_least: 80}
 pcc_rules:
-  dns: {flows: [{remote: 203.0.113.53, port: 53}], exempt: true}
+  dns: {flows: [{remote: 203.0.113.53, port: 53}], allowance_exempt: true}
 allowances:
   prepaid: {volume: 1 GB, reset: never, when_spent: {throttle: 1 Mbps}}
 ursp_rules:
@@ -24,7 +24,7 @@ ursp_rules:
 ursp_command_size: 2000
 emergency: {dnn: sos, pcc_rules: dns}
 defaults:
-  access: {rfsp: 3}
+  am_policy: {rfsp: 3}
   ue_policy: {ursp_rules: internet}
   mbs: {max_guaranteed_rate: 20 Mbps}
 plans:
@@ -39,8 +39,8 @@ media_rules:
   - {match: {media_type: audio}, then: {qos: voice, max_rate: 128 Kbps}}
 mbs_rules:
   - {match: {af_app_id: news}, then: {qos: hd}}
-access_rules:
-  - {match: {presence: campus}, then: {rfsp: 7}}
+am_policy_rules:
+  - {match: {presence_area: campus}, then: {rfsp: 7}}
 ue_policy_rules:
   - {match: {roaming: true}, then: {ursp_rules: {internet: false}}}
 sponsors:
