@@ -22,7 +22,7 @@ def remember_previous(association: SmAssociation, change: SmPolicyDecision) -> N
     slots = slots_by_id(association) if modified else {}
     for rule_id in modified:
         slot = slots.get(rule_id)
-        # To send a new version clears both.
+        # `mark_sent` clears the two for a new version, and leaves them for one stated again.
         if slot is not None and not (slot.failed_digest or slot.HasField("previous")):
             copy_rule(accepted, rule_id, slot.previous)
             if not any(rule_id in answer.pcc_rules for answer in _maybe_missed(association)):
@@ -37,11 +37,31 @@ def remember_previous(association: SmAssociation, change: SmPolicyDecision) -> N
         association.previous_session_rule.CopyFrom(held)
 
 
-def prepare_fallback(association: SmAssociation, slot: RuleSlot) -> None:
-    """For a failure that crossed a change to the rule, and so may be about the change before."""
+def prepare_fallback(association: SmAssociation, slot: RuleSlot, *, fails_again: bool) -> None:
+    """For a failure that crossed a change to the rule, and so may be about the change before.
+
+    `fails_again` is as for `restore_rule`, which follows once the change has been answered.
+    """
     if not slot.HasField("previous"):
-        copy_rule(association.accepted, slot.pcc_rule_id, slot.previous)
+        if not fails_again:
+            copy_rule(association.accepted, slot.pcc_rule_id, slot.previous)
+        elif slot.HasField("earlier"):
+            slot.previous.CopyFrom(slot.earlier)
+            slot.ClearField("earlier")
+        else:
+            # What is in flight is the last version that there is to fall back on.
+            return
     doubt_rule(association.in_doubt, association.accepted, slot.pcc_rule_id)
+
+
+def take_back_failed(association: SmAssociation) -> None:
+    """Before rules in doubt are stated again, so that none is in a version that has failed."""
+    accepted, in_doubt = association.accepted, association.in_doubt
+    for rule_id, slot in slots_by_id(association).items():
+        has_failed = slot.failed_digest and slot.HasField("previous")
+        if has_failed and rule_id in in_doubt.pcc_rules and rule_id in accepted.pcc_rules:
+            restore_rule(association, slot, fails_again=False)
+            doubt_rule(in_doubt, accepted, rule_id)
 
 
 def restore_rule(association: SmAssociation, slot: RuleSlot, *, fails_again: bool) -> None:

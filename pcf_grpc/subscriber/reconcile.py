@@ -5,7 +5,7 @@ from pcf.v1.app_session_pb2 import TERMINATION_CAUSE_ALL_SDF_DEACTIVATION
 from pcf.v1.notification_pb2 import Notification
 from pcf.v1.sm_policy_control_pb2 import SM_POLICY_ASSOCIATION_RELEASE_CAUSE_UE_SUBSCRIPTION
 from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
-from pcf_grpc.decide.compare import apply_change, next_step
+from pcf_grpc.decide.compare import apply_change, entries_touched, next_step
 from pcf_grpc.decide.derive import derive
 from pcf_grpc.decide.layout import Wanted, lay_out
 from pcf_grpc.decide.operator_session import forget_unwatched
@@ -15,7 +15,7 @@ from pcf_grpc.subscriber.admission import note_guaranteed_rates
 from pcf_grpc.subscriber.asking import add_questions
 from pcf_grpc.subscriber.context import Tx, sm_policy_uri
 from pcf_grpc.subscriber.endings import terminate_app_session, terminate_association
-from pcf_grpc.subscriber.fallbacks import remember_previous
+from pcf_grpc.subscriber.fallbacks import remember_previous, take_back_failed
 
 
 def reconcile(tx: Tx, association: SmAssociation, delay: float = 0) -> None:
@@ -58,13 +58,13 @@ def deliver(tx: Tx, association: SmAssociation, wanted: Wanted, delay: float = 0
     association.behind = True
     if tx.queued(association.id) or not can_be_notified(association):
         return
-    if association.in_doubt.ByteSize():
-        again = SmPolicyDecision()
-        restate(association.in_doubt, association.accepted, again, association.features)
-        association.ClearField("in_doubt")
-        notify_smf(tx, association, again, delay)
-        return
     change, is_last = next_step(association.accepted, wanted.decision, wanted.draft.profile)
+    if association.in_doubt.ByteSize():
+        if not _can_wait_for(association.in_doubt, change):
+            notify_smf(tx, association, _restatement(association), delay)
+            return
+        _drop_replaced_grants(association.in_doubt, change)
+        is_last &= not association.in_doubt.um_decs
     # A question may need a rule stated again, which does not mix with other changes to rules.
     ask_anew = association.has_new_question and not (change.pcc_rules or change.nulls)
     retried = mark_sent(association, wanted, change, ask_anew)
@@ -72,6 +72,29 @@ def deliver(tx: Tx, association: SmAssociation, wanted: Wanted, delay: float = 0
     if change.ByteSize():
         gap = association.heard_at + wanted.draft.profile.notification_gap - tx.now
         notify_smf(tx, association, change, max(delay, gap))
+
+
+def _can_wait_for(in_doubt: SmPolicyDecision, change: SmPolicyDecision) -> bool:
+    """Usage thresholds do, lest what has been used up be granted again. All else goes first."""
+    return bool(change.ByteSize()) and all(
+        field.name == "um_decs" for field, _ in in_doubt.ListFields()
+    )
+
+
+def _drop_replaced_grants(in_doubt: SmPolicyDecision, change: SmPolicyDecision) -> None:
+    touched = entries_touched(change)
+    for um_id, missed in list(in_doubt.um_decs.items()):
+        if ("um_decs", um_id) in touched and not missed.nulls:
+            del in_doubt.um_decs[um_id]
+
+
+def _restatement(association: SmAssociation) -> SmPolicyDecision:
+    """Says again all that is in doubt, which it then no longer is."""
+    take_back_failed(association)
+    again = SmPolicyDecision()
+    restate(association.in_doubt, association.accepted, again, association.features)
+    association.ClearField("in_doubt")
+    return again
 
 
 def can_be_notified(association: SmAssociation) -> bool:

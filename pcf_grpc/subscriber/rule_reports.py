@@ -98,7 +98,7 @@ def _record_failure(
             doubt_rule(association.in_doubt, accepted, rule_id)
         return
     is_about_latest = not reported.versions or (latest and latest.cont_ver in reported.versions)
-    fails_again = slot.failed_digest and is_about_latest
+    fails_again = bool(slot.failed_digest and is_about_latest)
     slot.failed_digest = slot.sent_digest
     slot.awaiting_allocation = False
     # The report of a loss can overtake an answer from when the rule was still active.
@@ -109,9 +109,9 @@ def _record_failure(
         slot.ClearField("previous")
         slot.ClearField("earlier")
     elif in_flight and rule_id in accepted.pcc_rules:
-        prepare_fallback(association, slot)
+        prepare_fallback(association, slot, fails_again=fails_again)
     elif not (in_flight or repeated):
-        restore_rule(association, slot, fails_again=bool(fails_again))
+        restore_rule(association, slot, fails_again=fails_again)
 
 
 def _is_about_older_version(reported: Reported) -> bool:

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.stateful.machine import PolicyMachine
+from tests.stateful.machine import CountedMachine, PolicyMachine
 from tests.stateful.smfs import REFUSED_AMBR, REFUSED_RATE, Free5gcSmf, StandardSmf
 from tests.support import REMOTE, components, media
 
@@ -166,4 +166,47 @@ def test_a_repeated_answer_has_no_rule_whose_shared_qos_is_in_flight():
     world.session.update({"subsDefQos": {"5qi": 9, "arp": ARP}}, lost=True)
     world.af_adds_a_dialogue(0, call(other), deliver=True)
     assert [rule.qos["arp"]["priorityLevel"] for rule in world.smf.rules] == [5] * 4
+    world.teardown()
+
+
+@pytest.mark.parametrize("version", [None, 2])
+def test_a_change_that_fails_before_its_answer_is_not_made_again(world, version):
+    """TS 29.512 4.2.4.15: the SMF keeps the rule as it was."""
+    patch(world, deliver=True, contVer=version)
+    patch(world, deliver=False, marBwUl="80 Kbps")
+    world.notification_arrives("answer late")
+    world.session.report_rule("1", "unchanged", lost=False)
+    world.notification_arrives("answered")
+    world.notification_arrives("answered")
+    assert world.smf.rules[0].gbr == (64000, 64000)
+    assert not world.core.deliverable()
+
+
+def test_an_smf_that_fails_each_statement_of_a_rule_before_it_answers_is_left_alone(world):
+    patch(world, deliver=True, contVer=None)
+    patch(world, deliver=False, marBwUl="80 Kbps")
+    for number in range(4):
+        if world.core.deliverable():
+            world.notification_arrives("answer late")
+            failure = {"pccRuleIds": ["1"], "ruleStatus": "ACTIVE", "failureCode": "RES_ALLO_FAIL"}
+            world.session.update({"ruleReports": [failure], "ueTimeZone": f"+0{number}:00"})
+            world.notification_arrives("answered")
+    assert not world.core.deliverable()
+
+
+def test_reports_that_overtake_each_answer_get_no_more_than_the_allowance():
+    """TS 29.512 4.2.4.10.1: each is deducted from the 6 KB."""
+    world = CountedMachine(StandardSmf)
+    world.time_passes(90_000)
+    granted = []
+    for _ in range(10):
+        world.notification_arrives("answer late")
+        for um_id, grant in world.smf.decision.get("umDecs", {}).items():
+            if volume := grant.get("volumeThreshold"):
+                granted.append(volume)
+                world.session.report_usage(um_id, volume)
+        world.notification_arrives("answered")
+    assert granted == [1000] * 6
+    assert world.smf.decision["sessRules"]["1"]["authSessAmbr"]["uplink"] == "1 Mbps"
+    assert not world.core.deliverable()
     world.teardown()
