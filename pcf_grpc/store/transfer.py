@@ -8,17 +8,19 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from pcf_grpc.store import sqlite_path, sqlite_schema
+from pcf_grpc.store import sqlite_path
 from pcf_grpc.store.base import StoreError
 from pcf_grpc.store.postgres import schema as postgres_schema
 from pcf_grpc.store.postgres.connection import session
-from pcf_grpc.store.sqlite import locked
+from pcf_grpc.store.sqlite import schema as sqlite_schema
+from pcf_grpc.store.sqlite.connection import connect_to_read, locked
 
 # Peers still hold the ids that were given out after a backup. Once it is restored, those must
 # name nothing rather than someone else's context, so it skips this many.
 SKIPPED_NUMBERS = 100_000_000
 
-# The columns that hold state. A table's first `keys` are text in SQLite and bytea in PostgreSQL.
+# Each table, its columns that hold state, and how many of the first are keys: those are text in
+# SQLite and bytea in PostgreSQL.
 _TABLES = (
     ("records", ("key", "version", "wake_at", "data"), 1),
     ("lookups", ("name", "record_key"), 2),
@@ -84,7 +86,7 @@ def _explained(what: str, *also: type[Exception]) -> Iterator[None]:
 def _reading(path: Path) -> Iterator[sqlite3.Connection]:
     if not path.is_file():
         raise StoreError("there is no such file")
-    with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as connection:
+    with connect_to_read(path) as connection:
         if sqlite_schema.schema_version(connection) == 0:
             raise StoreError(_EMPTY)
         yield connection

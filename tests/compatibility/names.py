@@ -19,7 +19,7 @@ from pcf_grpc.policy.session_facts import SessionView
 from pcf_grpc.policy.ue_policy import UePolicyView
 from pcf_grpc.policy_tests.cases import CaseFile
 from pcf_grpc.store.postgres.schema import MIGRATIONS as POSTGRES_MIGRATIONS
-from pcf_grpc.store.sqlite_schema import MIGRATIONS as SQLITE_MIGRATIONS
+from pcf_grpc.store.sqlite.schema import MIGRATIONS as SQLITE_MIGRATIONS
 from sbi_adapter.routes import APIS
 from tests.support import ROOT
 

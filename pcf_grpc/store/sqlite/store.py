@@ -1,14 +1,13 @@
-"""The store on one SQLite file, for one core."""
+"""The Store's operations. Writes that arrive while a commit is under way share the next one."""
 
 import asyncio
-import fcntl
 import math
 import sqlite3
 import time
 from collections import deque
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -25,8 +24,10 @@ from pcf_grpc.store.base import (
     Totals,
 )
 from pcf_grpc.store.batches import Batches
-from pcf_grpc.store.recent_rows import RecentRows
-from pcf_grpc.store.sqlite_schema import migrate
+from pcf_grpc.store.sqlite.commit import add_counts, write_change
+from pcf_grpc.store.sqlite.connection import connect, connect_to_read, locked
+from pcf_grpc.store.sqlite.recent_rows import RecentRows
+from pcf_grpc.store.sqlite.schema import migrate
 
 T = TypeVar("T")
 _Statements = Callable[[sqlite3.Connection], Any]
@@ -36,11 +37,8 @@ _FOREVER = Lease(math.inf)
 
 
 class SqliteStore:
-    """Writes that arrive while a commit is under way share the next one.
-
-    Statements run on the event loop and only COMMIT, with its fsync, on a thread: a thread would
-    have to win the interpreter's lock back after every statement.
-    """
+    """Statements run on the event loop and only COMMIT, with its fsync, on a thread: a thread
+    would have to win the interpreter's lock back after every statement."""
 
     def __init__(self, path: Path) -> None:
         try:
@@ -62,11 +60,11 @@ class SqliteStore:
             # It holds subscribers' identities and locations.
             path.touch(mode=0o600)
         self._writer_is_idle = True
-        self._writer = resources.enter_context(closing(_connect(path)))
+        self._writer = resources.enter_context(connect(path))
         migrate(self._writer)
         self._writer.execute("PRAGMA journal_mode = WAL")
         self._writer.execute("PRAGMA synchronous = FULL")
-        self._reader = resources.enter_context(closing(_connect(path)))
+        self._reader = resources.enter_context(connect(path))
         self._committer = resources.enter_context(ThreadPoolExecutor(1, "commit"))
         left_over = self._read("SELECT notification_id, record_key FROM outbox ORDER BY queued_at")
         self._unclaimed = [Claim(id_, key, _FOREVER) for id_, key in left_over]
@@ -94,7 +92,7 @@ class SqliteStore:
         try:
             written = await self._writes.submit(change)
         except asyncio.CancelledError:
-            self._disown(change.added_pending)
+            self._offer_later(change.added_pending)
             raise
         if not written:
             raise Conflict(change.key)
@@ -170,7 +168,7 @@ class SqliteStore:
                 for write, written in zip(batch, results, strict=True)
                 if isinstance(write, Change) and written
             ]
-            _count(self._writer, changes)
+            add_counts(self._writer, changes)
             await asyncio.get_running_loop().run_in_executor(self._committer, self._writer.commit)
         except Exception:
             self._needs_probe = True
@@ -187,9 +185,9 @@ class SqliteStore:
             return write(self._writer)
         # Until the commit is known to have been made, only the database can say what it holds.
         self._recent.forget(write.key)
-        return _apply(self._writer, write)
+        return write_change(self._writer, write)
 
-    def _disown(self, added: Collection[Pending]) -> None:
+    def _offer_later(self, added: Collection[Pending]) -> None:
         """Offers the notifications of a commit whose caller has left, once it has been made."""
 
         def offer(earlier_writes: asyncio.Future[None]) -> None:
@@ -199,76 +197,11 @@ class SqliteStore:
         self._write(lambda database: None).add_done_callback(offer)
 
 
-@contextmanager
-def locked(path: Path) -> Iterator[None]:
-    """Keeps cores off the database."""
-    # Resolved, or a link to the file would have a lock of its own.
-    with Path(f"{path.resolve()}-lock").open("w") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise StoreError("another core is using it") from None
-        yield
-
-
-def _connect(path: Path) -> sqlite3.Connection:
-    # Waiting for another program's lock would stall the event loop, so the wait is short.
-    return sqlite3.connect(path, timeout=0.1, isolation_level=None, check_same_thread=False)
-
-
 def _totals(path: Path) -> Totals:
     try:
-        with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as database:
+        with connect_to_read(path) as database:
             counts = dict(database.execute("SELECT name, sum(value) FROM counts GROUP BY name"))
             outbox = database.execute("SELECT count(*), min(queued_at) FROM outbox").fetchone()
     except sqlite3.Error as error:
         raise StoreError(str(error)) from error
     return Totals(counts, *outbox)
-
-
-def _apply(database: sqlite3.Connection, change: Change) -> bool:
-    """False, with nothing written, if the record is not at the expected version."""
-    key = change.key
-    if change.old_version is None:
-        written = database.execute(
-            "INSERT OR IGNORE INTO records VALUES (?, ?, ?, ?)",
-            (key, change.new_version, change.wake_at, change.data),
-        )
-    elif change.data is None:
-        written = database.execute(
-            "DELETE FROM records WHERE key = ? AND version = ?", (key, change.old_version)
-        )
-    else:
-        written = database.execute(
-            "UPDATE records SET version = ?, wake_at = ?, data = ? WHERE key = ? AND version = ?",
-            (change.new_version, change.wake_at, change.data, key, change.old_version),
-        )
-    if written.rowcount == 0:
-        return False
-    for name in change.dropped_lookups:
-        database.execute("DELETE FROM lookups WHERE name = ? AND record_key = ?", (name, key))
-    for name in change.added_lookups:
-        database.execute("INSERT INTO lookups VALUES (?, ?)", (name, key))
-    for notification_id in change.dropped_pending:
-        database.execute(
-            "DELETE FROM outbox WHERE record_key = ? AND notification_id = ?",
-            (key, notification_id),
-        )
-    for pending in change.added_pending:
-        database.execute(
-            "INSERT INTO outbox VALUES (?, ?, ?)", (key, pending.notification_id, pending.queued_at)
-        )
-    return True
-
-
-def _count(database: sqlite3.Connection, changes: list[Change]) -> None:
-    added: dict[str, int] = {}
-    for change in changes:
-        for name, count in change.counted.items():
-            added[name] = added.get(name, 0) + count
-    for name, count in added.items():
-        database.execute(
-            "INSERT INTO counts VALUES (?, 0, ?)"
-            " ON CONFLICT (name, shard) DO UPDATE SET value = value + excluded.value",
-            (name, count),
-        )
