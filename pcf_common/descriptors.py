@@ -27,10 +27,14 @@ def map_value(field: FieldDescriptor) -> FieldDescriptor | None:
     return None
 
 
+def snake_case(name: str) -> str:
+    return re.sub("(?<!^)(?=[A-Z])", "_", name).lower()
+
+
 @cache
 def enum_spellings(enum: EnumDescriptor) -> dict[int, str]:
     """3GPP's spelling of each value but zero."""
-    prefix = re.sub(r"(?<!^)(?=[A-Z])", "_", enum.name).upper() + "_"
+    prefix = snake_case(enum.name).upper() + "_"
     return {
         value.number: value.GetOptions().Extensions[_JSON_VALUE] or value.name.removeprefix(prefix)
         for value in enum.values

@@ -1,4 +1,4 @@
-"""Background work that follows what other replicas write."""
+"""Background work that follows the database, where other replicas also write."""
 
 import asyncio
 import logging
@@ -11,8 +11,8 @@ log = logging.getLogger(__name__)
 _POLL_SECONDS = 0.25
 
 
-async def repeat(step: Callable[[], Awaitable[bool | None]]) -> None:
-    """Pauses after a step that has no more to do, or that failed."""
+async def repeat(step: Callable[[], Awaitable[bool | None]], pause: float = _POLL_SECONDS) -> None:
+    """Goes on at once after a step that returns True, and pauses after any other."""
     while True:
         try:
             if await step():
@@ -21,4 +21,4 @@ async def repeat(step: Callable[[], Awaitable[bool | None]]) -> None:
             log.debug("background work waits for the database: %s", error)
         except Exception:
             log.exception("background work failed")
-        await asyncio.sleep(_POLL_SECONDS)
+        await asyncio.sleep(pause)

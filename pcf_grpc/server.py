@@ -41,11 +41,11 @@ from pcf_grpc.services.mbs_policy_control import MbsPolicyControl
 from pcf_grpc.services.neighbour_events import NeighbourEvents
 from pcf_grpc.services.policy_authorization import PolicyAuthorization
 from pcf_grpc.services.sm_policy_control import SmPolicyControl
-from pcf_grpc.services.status import StatusService
 from pcf_grpc.services.ue_policy_control import UePolicyControl
 from pcf_grpc.store import Store, StoreError, open_store
 from pcf_grpc.subscriber.kind import SUBSCRIBER
 from pcf_grpc.telemetry.notifications import ObservedConsumers
+from pcf_grpc.telemetry.status import CoreStatus
 
 RECORD_KINDS: Sequence[RecordKind[Any]] = (
     SUBSCRIBER,
@@ -54,6 +54,7 @@ RECORD_KINDS: Sequence[RecordKind[Any]] = (
     SUBSCRIPTION,
     NETWORK,
 )
+_HEALTH_INTERVAL = 0.5
 
 
 class Core:
@@ -74,7 +75,7 @@ class Core:
         self._relay = Relay(self.records, self._network)
         self._analytics = AnalyticsEvents(self.records, settings.nwdaf.enabled)
         self.services = self._services(settings)
-        self.status = StatusService(self.records, self._live_policy, self.consumers)
+        self.status = CoreStatus(self.records, self._live_policy, self.consumers)
 
     def _services(self, settings: Settings) -> list[Service]:
         records = self.records
@@ -144,4 +145,4 @@ async def _report_health(store: Store, listeners: Listeners) -> None:
             await listeners.set_serving(False)
         else:
             await listeners.set_serving(True)
-        await asyncio.sleep(0.5)
+        await asyncio.sleep(_HEALTH_INTERVAL)

@@ -16,6 +16,7 @@ from cryptography.hazmat.primitives.serialization import load_pem_public_key
 from pcf_common.causes import Cause
 from pcf_common.credentials import MAX_PEM_BYTES, CredentialsError
 from pcf_common.file_watch import FileWatch
+from pcf_common.recent import Recent
 from pcf_common.security.grant import Grant, TokenRefused, invalid_token
 from pcf_common.settings import Settings
 from pcf_common.text_files import TextFileError, read_text
@@ -49,7 +50,7 @@ class TokenVerifier:
         self._path = keys
         self._watch = FileWatch([keys])
         self._keys = _load_keys(keys)
-        self._verified: dict[str, Grant] = {}
+        self._verified = Recent[str, Grant](MAX_CACHED_TOKENS)
 
     async def run(self) -> NoReturn:
         while True:
@@ -66,9 +67,8 @@ class TokenVerifier:
         """Raises TokenRefused, whose text quotes nothing from the token."""
         grant = self._verified.get(token)
         if grant is None:
-            grant = self._verified[token] = self._grant_in(self._claims_of(token))
-            if len(self._verified) > MAX_CACHED_TOKENS:
-                del self._verified[next(iter(self._verified))]
+            grant = self._grant_in(self._claims_of(token))
+            self._verified.put(token, grant)
         grant.check_live()
         return grant
 

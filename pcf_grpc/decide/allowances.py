@@ -1,18 +1,12 @@
 """Usage monitoring against the subscriber's allowances (TS 29.512 4.2.6.5.3)."""
 
-from collections.abc import Sequence
-
-from pcf.store.v1.subscriber_pb2 import SmAssociation, Subscriber
-from pcf.v1.charging_pb2 import AccuUsageReport
 from pcf.v1.sm_policy_decision_pb2 import POLICY_CONTROL_REQUEST_TRIGGER_US_RE
 from pcf_common.features import SmFeature
 from pcf_grpc.decide.draft import Draft
 from pcf_grpc.decide.explaining import explain
-from pcf_grpc.policy import Policy
-from pcf_grpc.policy.allowances import Allowance
 from pcf_grpc.policy.facts import SessionFacts
 from pcf_grpc.policy.terms import SessionTerms
-from pcf_grpc.policy.usage import add_usage, balance
+from pcf_grpc.policy.usage import balance
 
 # An idle PDU session keeps its share, so a busy one would halve what is left for ever. A share is
 # therefore at least this part of a whole grant.
@@ -66,21 +60,3 @@ def _other_sharers(draft: Draft, name: str) -> int:
 
 def _counts_toward(terms: SessionTerms, name: str) -> bool:
     return terms.allowance == name or any(rule.allowance == name for rule in terms.pcc_rules)
-
-
-def count_usage(
-    policy: Policy,
-    subscriber: Subscriber,
-    association: SmAssociation,
-    reports: Sequence[AccuUsageReport],
-    now: float,
-) -> None:
-    """Takes every usage report; those for sponsors, or for a period that is over, count for none.
-
-    A report need not be for a key that the SMF still holds: the last one comes after its removal.
-    """
-    by_key: dict[str, Allowance] = {a.monitoring_key(now): a for a in policy.allowances.values()}
-    for report in reports:
-        volume = report.vol_usage or report.vol_usage_uplink + report.vol_usage_downlink
-        if (allowance := by_key.get(report.ref_um_ids)) and (volume or report.time_usage):
-            add_usage(subscriber.profile, allowance, now, volume, report.time_usage)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from pcf.v1.options_pb2 import Null
 from pcf.v1.sm_policy_decision_pb2 import PccRule, SessionRule, SmPolicyDecision
 from pcf_common.descriptors import map_value, rules_of
+from pcf_common.messages import copy_of
 from pcf_grpc.decide.bundles import RULE_DATA_MAPS, drop_orphans, rule_data
 from pcf_grpc.decide.draft import SESSION_RULE_ID
 from pcf_grpc.decide.smf_profiles import SmfProfile
@@ -18,7 +19,7 @@ _MAPS = tuple(field.name for field in SmPolicyDecision.DESCRIPTOR.fields if map_
 # The maps whose entries are compared one by one, rather than with a rule.
 _FREE_MAPS = tuple(name for name in _MAPS if name not in ("pcc_rules", *RULE_DATA_MAPS))
 # Requests that are made when they change, and that are never taken back.
-_REQUESTS = ("last_req_usage_data", "revalidation_time")
+REQUESTS = ("last_req_usage_data", "revalidation_time")
 
 
 class Step(NamedTuple):
@@ -46,7 +47,7 @@ def next_step(held: SmPolicyDecision, wanted: SmPolicyDecision, profile: SmfProf
     change.nulls.extend(_removals(held, wanted))
     if wanted.policy_ctrl_req_triggers != held.policy_ctrl_req_triggers:
         change.policy_ctrl_req_triggers.extend(wanted.policy_ctrl_req_triggers)
-    for name in _REQUESTS:
+    for name in REQUESTS:
         request = getattr(wanted, name)
         if request.ByteSize() and request != getattr(held, name):
             getattr(change, name).CopyFrom(request)
@@ -66,14 +67,14 @@ def apply_change(held: SmPolicyDecision, change: SmPolicyDecision) -> None:
             _strip_nulls(entry)
     if change.policy_ctrl_req_triggers:
         held.policy_ctrl_req_triggers[:] = change.policy_ctrl_req_triggers
-    for name in _REQUESTS:
+    for name in REQUESTS:
         if getattr(change, name).ByteSize():
             getattr(held, name).CopyFrom(getattr(change, name))
 
 
 def session_rule_in(change: SmPolicyDecision) -> SessionRule:
     """As the SMF holds it once it has applied a change that states it."""
-    rule: SessionRule = _copy(change.sess_rules[SESSION_RULE_ID])
+    rule = copy_of(change.sess_rules[SESSION_RULE_ID])
     _strip_nulls(rule)
     return rule
 
@@ -120,7 +121,7 @@ def _restate_rule(
         if key not in old_entries:
             differs = True
         elif old_entries[key] != new:
-            new = _copy(new)
+            new = copy_of(new)
             modifiable &= _mark_losses(old_entries[key], new)
             modifiable &= profile.accepts_null_attributes or not getattr(new, "nulls", None)
             differs |= new != old_entries[key]
@@ -129,7 +130,8 @@ def _restate_rule(
         old = held.pcc_rules[rule_id]
         modifiable &= old.app_id == rule.app_id
         modifiable &= profile.modifies_filters or old.flow_infos == rule.flow_infos
-        modifiable &= profile.modifies_qos_class or _class(held, old) == _class(wanted, rule)
+        if not profile.modifies_qos_class:
+            modifiable &= _qos_class(held, old) == _qos_class(wanted, rule)
         if not modifiable:
             return False
     if differs:
@@ -138,13 +140,14 @@ def _restate_rule(
     return True
 
 
-def _class(decision: SmPolicyDecision, rule: PccRule) -> object:
+def _qos_class(decision: SmPolicyDecision, rule: PccRule) -> object:
+    """What some SMFs cannot change in a rule that they hold."""
     qos = [decision.qos_decs[key] for key in rule.ref_qos_data]
     return rule.precedence, [(data.five_qi, data.arp) for data in qos]
 
 
 def _without(decision: SmPolicyDecision, rule_ids: Iterable[str]) -> SmPolicyDecision:
-    remaining: SmPolicyDecision = _copy(decision)
+    remaining = copy_of(decision)
     for rule_id in rule_ids:
         del remaining.pcc_rules[rule_id]
     drop_orphans(remaining)
@@ -194,9 +197,3 @@ def _filled_maps(
     return [
         (field.name, entries) for field, entries in decision.ListFields() if field.name in among
     ]
-
-
-def _copy(message: Any) -> Any:
-    copy = type(message)()
-    copy.CopyFrom(message)
-    return copy

@@ -14,6 +14,7 @@ from pcf_grpc.decide.influence import plan_influence
 from pcf_grpc.decide.media import plan_media
 from pcf_grpc.decide.multi_access import plan_multi_access, plan_redundancy
 from pcf_grpc.decide.operator_rules import plan_operator_rules
+from pcf_grpc.decide.operator_session import plan_revalidation, plan_session_charging
 from pcf_grpc.decide.priority import raise_default_flow
 from pcf_grpc.decide.questions import plan_last_reports, plan_questions
 from pcf_grpc.decide.required_qos import plan_alternatives, plan_qos_monitoring
@@ -49,6 +50,8 @@ APP_SESSION_STEPS: Sequence[Callable[[Draft, AppPlan], None]] = (
 PDU_SESSION_STEPS: Sequence[Callable[[Draft], None]] = (
     plan_final_usage,
     plan_last_reports,
+    plan_session_charging,
+    plan_revalidation,
     plan_operator_rules,
     plan_influence,
     plan_allowances,

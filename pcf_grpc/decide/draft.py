@@ -127,6 +127,10 @@ class Draft:
         kind = self.facts.context.pdu_session_type
         return kind not in (PDU_SESSION_TYPE_ETHERNET, PDU_SESSION_TYPE_UNSTRUCTURED)
 
+    @property
+    def detects_applications(self) -> bool:
+        return self.profile.detects_applications and self.smf_supports(SmFeature.ADC)
+
     def smf_supports(self, feature: SmFeature) -> bool:
         return feature.within(self.association.features)
 

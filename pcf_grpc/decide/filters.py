@@ -132,6 +132,7 @@ def _endpoint(words: list[str], allow_port_ranges: bool) -> Endpoint:
         return Endpoint(words[0], ports, 4)
     host, has_length, length = words[0].partition("/")
     try:
+        # `ipaddress` would take what follows a "%" for an IPv6 zone, which a filter cannot have.
         address = ipaddress.ip_address(host.replace("%", "?"))
     except ValueError:
         raise FilterError(f"{host!r} is not an IP address or 'any'") from None

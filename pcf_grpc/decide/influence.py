@@ -6,7 +6,6 @@ import re
 from pcf.v1.media_pb2 import AfRoutingRequirement, TemporalValidity
 from pcf.v1.sm_policy_decision_pb2 import PccRule
 from pcf.v1.udr_pb2 import TrafficInfluData
-from pcf_common.features import SmFeature
 from pcf_common.problems import Problem
 from pcf_grpc.decide.draft import Draft, PlannedRule
 from pcf_grpc.decide.explaining import explain
@@ -30,7 +29,7 @@ def plan_influence(draft: Draft) -> None:
         requirement = _requirement(data, str(number % _DEDICATED_AREA_IDS))
         try:
             rule = PlannedRule(name=name, pcc=_traffic(draft, data), qos=draft.default_flow_qos())
-            if requirement_applies(draft, requirement, ""):
+            if requirement_applies(draft, requirement, pointer=""):
                 route(rule, requirement)
                 draft.rules.append(rule)
         except (FilterError, Problem) as error:
@@ -55,7 +54,7 @@ def _traffic(draft: Draft, data: TrafficInfluData) -> PccRule:
         return PccRule(flow_infos=flows)
     if not data.af_app_id:
         raise FilterError("it names no traffic")
-    if not (draft.smf_supports(SmFeature.ADC) and draft.profile.detects_applications):
+    if not draft.detects_applications:
         raise FilterError("the SMF cannot detect applications")
     return PccRule(app_id=data.af_app_id)
 

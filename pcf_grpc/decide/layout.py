@@ -94,11 +94,13 @@ def _store(entries: Any, id_field: str, key: str, data: Any) -> str:
 def _id_by_shape(rule_id: str, data: Any) -> str:
     """Most members of this data cannot be nulled, so it takes a new id when its set of members
     changes (TS 29.512 4.2.6.2.1). With only its first member, it has the rule's id."""
+    # Field 1 is the id itself.
     shape = _shape(data) >> 1
     return rule_id if shape == 1 else f"{rule_id}-{shape:x}"
 
 
 def _shape(data: Any) -> int:
+    """A bit for each member that is present, by its field number."""
     return sum(1 << (member.number - 1) for member, _ in data.ListFields())
 
 

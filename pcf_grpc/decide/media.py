@@ -1,11 +1,11 @@
 """The PCC rules for an app session's media (TS 29.513 7.3.3)."""
 
-from pcf.v1.charging_pb2 import ChargingData
 from pcf.v1.media_pb2 import FLOW_USAGE_AF_SIGNALLING, MediaComponent
 from pcf.v1.sm_policy_decision_pb2 import PccRule, QosData, TrafficControlData
 from pcf.v1.traffic_pb2 import FLOW_STATUS_REMOVED
 from pcf_common.causes import Cause
 from pcf_common.features import SmFeature
+from pcf_common.messages import copy_of
 from pcf_common.problems import Problem
 from pcf_grpc.decide import rates
 from pcf_grpc.decide.draft import AppPlan, Draft, PlannedRule
@@ -129,8 +129,7 @@ def _rule(
         multi_access=terms.multi_access,
     )
     if terms.charging is not None:
-        rule.charging = ChargingData()
-        rule.charging.CopyFrom(terms.charging)
+        rule.charging = copy_of(terms.charging)
     return rule
 
 

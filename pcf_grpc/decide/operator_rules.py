@@ -1,13 +1,12 @@
 """The PCC rules that the operator's policy gives a PDU session (TS 29.512 4.2.6.2)."""
 
-from pcf.v1.charging_pb2 import ChargingData
-from pcf.v1.sm_policy_decision_pb2 import ConditionData, PccRule, QosData, TrafficControlData
+from pcf.v1.sm_policy_decision_pb2 import ConditionData, QosData, TrafficControlData
 from pcf.v1.traffic_pb2 import FLOW_STATUS_DISABLED
 from pcf_common.features import SmFeature
+from pcf_common.messages import copy_of
 from pcf_grpc.decide.allowances import monitor
 from pcf_grpc.decide.draft import Draft, PlannedRule
 from pcf_grpc.decide.explaining import explain
-from pcf_grpc.decide.operator_session import plan_session_extras
 from pcf_grpc.decide.qos import arp_for, qos_data_for, signal_characteristics
 from pcf_grpc.policy.enforcement import REMAINING_RULE
 from pcf_grpc.policy.terms import OperatorRule
@@ -18,7 +17,6 @@ _LAST_CHOSEN_PRECEDENCE = 250
 
 
 def plan_operator_rules(draft: Draft) -> None:
-    plan_session_extras(draft)
     if draft.terms.pcc_rules:
         rules = [_plan(draft, rule) for rule in draft.terms.pcc_rules if _is_due(draft, rule)]
         _choose_precedences(draft, [rule for rule in rules if rule.qos is not None])
@@ -48,8 +46,7 @@ def _note(draft: Draft, rule: OperatorRule, value: str, reason: str) -> None:
 
 
 def _is_due(draft: Draft, rule: OperatorRule) -> bool:
-    detects = draft.smf_supports(SmFeature.ADC) and draft.profile.detects_applications
-    if rule.pcc.app_id and not detects:
+    if rule.pcc.app_id and not draft.detects_applications:
         _note(draft, rule, "left out", "the SMF cannot detect applications")
         return False
     if rule.deactivate_at and rule.deactivate_at <= draft.now:
@@ -71,13 +68,12 @@ def _smf_times(draft: Draft, rule: OperatorRule) -> bool:
 def _plan(draft: Draft, rule: OperatorRule) -> PlannedRule:
     planned = PlannedRule(
         name=planned_name(rule),
-        pcc=PccRule(),
+        pcc=copy_of(rule.pcc),
         qos=None,
         exempt_from_session_usage=rule.exempt,
         data_off_exempt=rule.data_off_exempt,
         multi_access=rule.multi_access,
     )
-    planned.pcc.CopyFrom(rule.pcc)
     um_id = monitor(draft, rule.allowance) if rule.allowance else ""
     if (rule.activate_at or rule.deactivate_at) and _smf_times(draft, rule):
         planned.condition = ConditionData()
@@ -92,8 +88,7 @@ def _plan(draft: Draft, rule: OperatorRule) -> PlannedRule:
     planned.qos = _qos(draft, rule)
     planned.traffic_control = _traffic_control(draft, rule)
     if rule.charging is not None:
-        planned.charging = ChargingData()
-        planned.charging.CopyFrom(rule.charging)
+        planned.charging = copy_of(rule.charging)
     return planned
 
 
@@ -111,8 +106,7 @@ def _qos(draft: Draft, rule: OperatorRule) -> QosData:
 
 
 def _traffic_control(draft: Draft, rule: OperatorRule) -> TrafficControlData:
-    control = TrafficControlData()
-    control.CopyFrom(rule.traffic_control)
+    control = copy_of(rule.traffic_control)
     if control.HasField("redirect_info") and not draft.smf_supports(SmFeature.ADC):
         # To let the traffic through instead would grant what the policy withholds.
         control.ClearField("redirect_info")

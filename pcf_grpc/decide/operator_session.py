@@ -1,28 +1,10 @@
-"""The operator's charging and revalidation of a PDU session, and the reports that rules ask for."""
+"""The operator's charging and revalidation of a PDU session."""
 
-from pcf.store.v1.profile_pb2 import DetectedApplication, SessionPolicyState
-from pcf.store.v1.subscriber_pb2 import SmAssociation
-from pcf.v1 import sm_policy_decision_pb2 as n7
-from pcf.v1.sm_policy_report_pb2 import SmPolicyUpdateContextData
+from pcf.v1.sm_policy_decision_pb2 import POLICY_CONTROL_REQUEST_TRIGGER_RE_TIMEOUT
 from pcf_grpc.decide.draft import Draft
 
-MAX_APPLICATIONS = 64
-MAX_RULES_OUT_OF_CREDIT = 256
 
-_STARTED = n7.POLICY_CONTROL_REQUEST_TRIGGER_APP_STA
-_STOPPED = n7.POLICY_CONTROL_REQUEST_TRIGGER_APP_STO
-_NO_CREDIT = n7.POLICY_CONTROL_REQUEST_TRIGGER_NO_CREDIT
-_NEW_CREDIT = n7.POLICY_CONTROL_REQUEST_TRIGGER_REALLO_OF_CREDIT
-_REVALIDATION = n7.POLICY_CONTROL_REQUEST_TRIGGER_RE_TIMEOUT
-
-
-def plan_session_extras(draft: Draft) -> None:
-    _plan_charging(draft)
-    if draft.terms.revalidate_after:
-        _plan_revalidation(draft, draft.terms.revalidate_after)
-
-
-def _plan_charging(draft: Draft) -> None:
+def plan_session_charging(draft: Draft) -> None:
     """What the first decision said of it holds to the end (TS 29.512 4.2.2.3)."""
     accepted, decision = draft.association.accepted, draft.decision
     if not accepted.sess_rules:
@@ -37,67 +19,15 @@ def _plan_charging(draft: Draft) -> None:
         decision.offline = accepted.offline
 
 
-def _plan_revalidation(draft: Draft, interval: int) -> None:
+def plan_revalidation(draft: Draft) -> None:
     """A time stands until the SMF has acted on it, which it does ahead of it (4.2.2.4)."""
+    interval = draft.terms.revalidate_after
+    if not interval:
+        return
     moment = draft.association.accepted.revalidation_time.seconds
     used = draft.association.policy_state.used_revalidation_time
     renewed = max(int(draft.now) + interval, int(used) + 1 if moment == used else 0)
     if moment == used or not draft.now < moment <= renewed + interval:
         moment = renewed
     draft.decision.revalidation_time.FromSeconds(moment)
-    draft.triggers.add(_REVALIDATION)
-
-
-def note_update(association: SmAssociation, update: SmPolicyUpdateContextData, now: float) -> None:
-    """Keeps, in `association.policy_state`, what the operator's rules need of an SMF's report."""
-    state, triggers = association.policy_state, update.rep_policy_ctrl_req_triggers
-    if _REVALIDATION in triggers:
-        state.used_revalidation_time = association.accepted.revalidation_time.seconds
-    if update.app_detection_infos:
-        _note_applications(state, update)
-    if _NO_CREDIT in triggers or _NEW_CREDIT in triggers:
-        _note_credit(state, update)
-
-
-def forget_unwatched(draft: Draft) -> None:
-    """Once the SMF is no longer asked to report something, what it last said cannot be trusted."""
-    state = draft.association.policy_state
-    if state.applications and _STARTED not in draft.triggers:
-        state.ClearField("applications")
-    if state.out_of_credit and _NO_CREDIT not in draft.triggers:
-        state.ClearField("out_of_credit")
-        state.ClearField("rules_out_of_credit")
-
-
-def _note_applications(state: SessionPolicyState, update: SmPolicyUpdateContextData) -> None:
-    triggers = update.rep_policy_ctrl_req_triggers
-    running = [(app.app_id, app.instance_id) for app in state.applications]
-    for info in update.app_detection_infos:
-        instance = info.app_id[:256], info.instance_id[:256]
-        # With both triggers nothing tells a start from a stop, but only what runs can stop.
-        if _STOPPED in triggers and (_STARTED not in triggers or instance in running):
-            running = [
-                other
-                for other in running
-                if other != instance and (info.instance_id or other[0] != instance[0])
-            ]
-        elif _STARTED in triggers and instance not in running:
-            running.append(instance)
-    del state.applications[:]
-    state.applications.extend(
-        DetectedApplication(app_id=app_id, instance_id=instance_id)
-        for app_id, instance_id in running[-MAX_APPLICATIONS:]
-    )
-
-
-def _note_credit(state: SessionPolicyState, update: SmPolicyUpdateContextData) -> None:
-    """Credit is back when it is for every rule that ran out, or when the SMF names no rule."""
-    named = {rule_id[:256] for report in update.rule_reports for rule_id in report.pcc_rule_ids}
-    rules = set(state.rules_out_of_credit)
-    if _NO_CREDIT in update.rep_policy_ctrl_req_triggers:
-        rules |= named
-        state.out_of_credit = True
-    else:
-        rules -= named or rules
-        state.out_of_credit = bool(rules)
-    state.rules_out_of_credit[:] = sorted(rules)[:MAX_RULES_OUT_OF_CREDIT]
+    draft.triggers.add(POLICY_CONTROL_REQUEST_TRIGGER_RE_TIMEOUT)

@@ -3,8 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from pcf.v1.sm_policy_decision_pb2 import FlowInformation, PccRule, QosData
+from pcf.v1.sm_policy_decision_pb2 import FlowInformation, QosData
 from pcf.v1.traffic_pb2 import FLOW_DIRECTION_BIDIRECTIONAL
+from pcf_common.messages import copy_of
 from pcf_grpc.decide.draft import Draft, PlannedRule
 
 _QOS_RATES = ("maxbr_ul", "maxbr_dl", "gbr_ul", "gbr_dl")
@@ -36,8 +37,7 @@ def shape_for_peer(draft: Draft) -> list[list[PlannedRule]]:
 def _split(rule: PlannedRule) -> list[PlannedRule]:
     parts = []
     for index, flow in enumerate(_pair_up(list(rule.pcc.flow_infos))):
-        pcc = PccRule()
-        pcc.CopyFrom(rule.pcc)
+        pcc = copy_of(rule.pcc)
         del pcc.flow_infos[:]
         pcc.flow_infos.append(flow)
         if pcc.HasField("precedence"):
@@ -51,8 +51,7 @@ def _pair_up(flows: list[FlowInformation]) -> list[FlowInformation]:
     """Makes one filter of two that differ only in direction."""
     paired: dict[bytes, FlowInformation] = {}
     for flow in flows:
-        both_ways = FlowInformation()
-        both_ways.CopyFrom(flow)
+        both_ways = copy_of(flow)
         both_ways.flow_direction = FLOW_DIRECTION_BIDIRECTIONAL
         key = both_ways.SerializeToString()
         paired[key] = both_ways if key in paired else flow

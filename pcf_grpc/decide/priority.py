@@ -6,7 +6,7 @@ The policy gives their media its ARP.
 from pcf.v1.common_pb2 import PREEMPTION_CAPABILITY_MAY_PREEMPT, Arp
 from pcf_grpc.decide.draft import Draft
 from pcf_grpc.decide.explaining import explain
-from pcf_grpc.decide.qos import arp_for
+from pcf_grpc.decide.qos import arp_for, may_preempt
 from pcf_grpc.policy.media_facts import is_mission_critical
 
 
@@ -29,9 +29,9 @@ def raise_default_flow(draft: Draft) -> None:
         # Ordinary media inherit the default flow's level, and must not outrank these.
         arp.priority_level = min(arp.priority_level, default.priority_level)
     level = min(arp.priority_level for arp in priorities)
-    may_preempt = any(arp.preempt_cap == PREEMPTION_CAPABILITY_MAY_PREEMPT for arp in priorities)
+    preempts = any(map(may_preempt, priorities))
     explain(draft, "default flow", f"ARP {level}", "a priority or mission critical app session")
     for arp in raised:
         arp.priority_level = min(arp.priority_level, level)
-        if may_preempt:
+        if preempts:
             arp.preempt_cap = PREEMPTION_CAPABILITY_MAY_PREEMPT

@@ -6,6 +6,7 @@ from pcf.v1 import sm_policy_decision_pb2 as n7
 from pcf.v1.media_pb2 import FLOW_USAGE_RTCP, MediaComponent
 from pcf_common.causes import Cause
 from pcf_common.features import SmFeature
+from pcf_common.messages import copy_of
 from pcf_common.problems import Problem
 from pcf_grpc.decide.draft import AppPlan, Draft, PlannedRule
 from pcf_grpc.decide.explaining import explain_app, smf_can
@@ -67,8 +68,7 @@ def _is_only_rtcp(rule: PlannedRule, component: MediaComponent) -> bool:
 
 def _within(alternative: n7.QosData, own: n7.QosData) -> n7.QosData:
     """An alternative never guarantees more than was admitted."""
-    capped = n7.QosData()
-    capped.CopyFrom(alternative)
+    capped = copy_of(alternative)
     capped.gbr_ul, capped.gbr_dl = min(capped.gbr_ul, own.gbr_ul), min(capped.gbr_dl, own.gbr_dl)
     return capped
 

@@ -8,7 +8,7 @@ from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
 from pcf_common.descriptors import rules_of
 from pcf_common.features import SmFeature
 from pcf_grpc.decide.bundles import rule_data
-from pcf_grpc.decide.compare import entries_touched
+from pcf_grpc.decide.compare import REQUESTS, entries_touched
 from pcf_grpc.decide.draft import SESSION_RULE_ID
 
 
@@ -64,7 +64,7 @@ def _restate_requests(
         change.policy_ctrl_req_triggers[:] = held.policy_ctrl_req_triggers
     if not change.last_req_rule_data:
         change.last_req_rule_data.extend(missed.last_req_rule_data)
-    for name in ("last_req_usage_data", "revalidation_time"):
+    for name in REQUESTS:
         if getattr(missed, name).ByteSize() and getattr(held, name).ByteSize():
             getattr(change, name).CopyFrom(getattr(held, name))
 

@@ -8,6 +8,7 @@ from pcf.v1.media_pb2 import AfRoutingRequirement, MediaComponent
 from pcf.v1.traffic_pb2 import FLOW_STATUS_REMOVED
 from pcf_common.causes import Cause
 from pcf_common.features import SmFeature
+from pcf_common.messages import copy_of
 from pcf_common.problems import Problem, json_pointer
 from pcf_grpc.decide.areas import is_in_area
 from pcf_grpc.decide.draft import AppPlan, Draft, PlannedRule
@@ -94,8 +95,7 @@ def _is_in_time(draft: Draft, requirement: AfRoutingRequirement, pointer: str) -
 def _is_in_place(draft: Draft, requirement: AfRoutingRequirement, pointer: str) -> bool:
     in_place = not requirement.HasField("sp_val")
     for key, given in requirement.sp_val.presence_info_list.items():
-        area = PresenceInfo()
-        area.CopyFrom(given)
+        area = copy_of(given)
         area.pra_id = given.pra_id or key
         area.ClearField("presence_state")
         _watch(draft, area, pointer + json_pointer("spVal", "presenceInfoList", key))

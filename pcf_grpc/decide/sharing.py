@@ -1,31 +1,28 @@
 """Media of different app sessions that share resources or priority (TS 29.512 4.2.6.2.8, 9)."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 
 from pcf.v1 import common_pb2
 from pcf.v1.media_pb2 import PRIORITY_SHARING_INDICATOR_ENABLED
 from pcf_common.features import SmFeature
+from pcf_common.messages import copy_of
 from pcf_grpc.decide.draft import AppPlan, Draft, PlannedRule
 from pcf_grpc.decide.explaining import explain, smf_can
 from pcf_grpc.decide.qos import combined_arp
 
 
 def plan_resource_sharing(draft: Draft, app: AppPlan) -> None:
-    places: Counter[str] | None = None
+    places: dict[str, int] = {}
     for rule in app.rules:
         component, qos = rule.component, rule.qos
         if component is None or qos is None:
             continue
-        uplink, downlink = (
-            component.HasField("sharing_key_ul"),
-            component.HasField("sharing_key_dl"),
-        )
+        uplink = component.HasField("sharing_key_ul")
+        downlink = component.HasField("sharing_key_dl")
         if not (uplink or downlink) or not smf_can(draft, app, SmFeature.RES_SHARE, "sharingKey"):
             continue
         # The flows of one component do run at once: each shares only with its like in the others.
-        places = places or Counter()
-        places[rule.component_key] += 1
-        place = places[rule.component_key]
+        place = places[rule.component_key] = places.get(rule.component_key, 0) + 1
         suffix = f"-{place}" if place > 1 else ""
         if uplink:
             qos.sharing_key_ul = f"{component.sharing_key_ul}{suffix}"
@@ -43,8 +40,7 @@ def share_priorities(draft: Draft) -> None:
     for five_qi, group in sharers.items():
         shared = combined_arp([arp for _, arp in group])
         for rule, arp in group:
-            rule.own_arp = common_pb2.Arp()
-            rule.own_arp.CopyFrom(arp)
+            rule.own_arp = copy_of(arp)
             arp.CopyFrom(shared)
         apps = ", ".join(dict.fromkeys(rule.app_session_id for rule, _ in group))
         value = f"ARP {shared.priority_level}"

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 from pcf.v1.notification_pb2 import OUTCOME_RETRY, Notification, NotificationAnswer
 from pcf_common.batcher import Batcher
+from pcf_common.messages import copy_of
 
 
 class Stream:
@@ -22,8 +23,7 @@ class Stream:
         loop = asyncio.get_running_loop()
         answer: asyncio.Future[NotificationAnswer] = loop.create_future()
         self._awaited[notification.id] = answer
-        attempt = Notification()
-        attempt.CopyFrom(notification)
+        attempt = copy_of(notification)
         attempt.deadline.FromNanoseconds(int(deadline * 1e9))
         self.outgoing.put(attempt)
         timer = loop.call_later(seconds, self._give_up, attempt, answer, seconds)

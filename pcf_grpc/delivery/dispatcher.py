@@ -22,6 +22,7 @@ from pcf_grpc.delivery.callbacks import Route, route_of
 from pcf_grpc.delivery.consumers import Consumers
 from pcf_grpc.records.engine import Records
 from pcf_grpc.store import Claim, Lease, StoreError
+from pcf_grpc.telemetry.requests import subject_of
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +35,9 @@ MAX_IN_FLIGHT_PER_PEER = 100
 _FINAL = (OUTCOME_ACCEPTED, OUTCOME_REJECTED, OUTCOME_CONTEXT_NOT_FOUND)
 _CLAIM_SIZE = 200
 _CLAIM_INTERVAL = 0.2
+# In its place while there are more to claim.
+_BUSY_INTERVAL = 0.02
+_STORE_RETRY_INTERVAL = 0.5
 # A notification that was read longer ago than this may have been withdrawn, and is read again.
 _FRESH_SECONDS = 0.1
 
@@ -63,7 +67,9 @@ class Dispatcher:
                     )
                 for claim in claims:
                     self._deliveries.start(self._resume(claim))
-                await asyncio.sleep(0.02 if len(claims) == _CLAIM_SIZE else _CLAIM_INTERVAL)
+                await asyncio.sleep(
+                    _BUSY_INTERVAL if len(claims) == _CLAIM_SIZE else _CLAIM_INTERVAL
+                )
         finally:
             self._records.on_deliverable.remove(self._start)
             await self._deliveries.cancel()
@@ -72,7 +78,7 @@ class Dispatcher:
         self._deliveries.start(self._deliver(Claim(outgoing.notification.id, key, lease), outgoing))
 
     async def _resume(self, claim: Claim) -> None:
-        outgoing = await _persist(
+        outgoing = await _keep_trying(
             claim, lambda: self._records.take_over(claim.record_key, claim.notification_id)
         )
         if outgoing is not None:
@@ -93,7 +99,7 @@ class Dispatcher:
             return
         if answer.outcome != OUTCOME_ACCEPTED:
             _log(logging.WARNING, "was not accepted", key, notification, answer)
-        await _persist(
+        await _keep_trying(
             claim, lambda: self._records.answered(key, notification, answer, claim.lease)
         )
 
@@ -129,19 +135,19 @@ class Dispatcher:
             back_off = min(back_off * 2, LONGEST_BACK_OFF)
 
     async def _still_due(self, claim: Claim) -> bool:
-        outgoing = await _persist(
+        outgoing = await _keep_trying(
             claim, lambda: self._records.outgoing(claim.record_key, claim.notification_id)
         )
         return outgoing is not None
 
 
-async def _persist(claim: Claim, use_store: Callable[[], Awaitable[T]]) -> T | None:
+async def _keep_trying(claim: Claim, use_store: Callable[[], Awaitable[T]]) -> T | None:
     """Waits out a database that is down. None if the lease runs out first."""
     while claim.lease.is_live():
         try:
             return await use_store()
         except StoreError:
-            await asyncio.sleep(0.5)
+            await asyncio.sleep(_STORE_RETRY_INTERVAL)
     return None
 
 
@@ -159,5 +165,5 @@ def _log(
         notification.callback_uri,
         what,
         answer.detail,
-        extra={"supi": key.partition(":")[2], "resource": notification.resource_id},
+        extra=subject_of(key) | {"resource": notification.resource_id},
     )

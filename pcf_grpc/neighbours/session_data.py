@@ -22,8 +22,7 @@ from pcf_grpc.policy.identifiers import slice_text
 from pcf_grpc.subscriber.context import Tx
 from pcf_grpc.subscriber.emergency import subscribed_associations
 from pcf_grpc.subscriber.endings import terminate_association
-from pcf_grpc.subscriber.reconcile import reconcile
-from pcf_grpc.subscriber.sm_sessions import reconcile_others
+from pcf_grpc.subscriber.reconcile import reconcile, reconcile_others
 
 _UNKNOWN = "the UDR has no policy data for this subscriber, DNN and slice"
 # A subscription that took longer than this to make may have missed a change.

@@ -15,7 +15,7 @@ from pcf_grpc.neighbours.holdings import Holder, Wanted
 from pcf_grpc.neighbours.lookups import Lookups
 from pcf_grpc.subscriber.context import Tx
 from pcf_grpc.subscriber.emergency import subscribed_associations
-from pcf_grpc.subscriber.sm_sessions import reconcile_others
+from pcf_grpc.subscriber.reconcile import reconcile_others
 
 MAX_POLICY_COUNTERS = 64
 

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 
+from pcf_grpc.polling import repeat
 from pcf_grpc.records.engine import Records
 from pcf_grpc.store import StoreError
 
@@ -14,14 +15,12 @@ _ROUND = 50
 
 
 async def run_timers(records: Records) -> None:
-    while True:
-        try:
-            due = await records.store.claim_due(records.clock(), _ROUND)
-        except StoreError:
-            due = []
+    async def refresh_some() -> bool:
+        due = await records.store.claim_due(records.clock(), _ROUND)
         await asyncio.gather(*(_refresh(records, key) for key in due))
-        if len(due) < _ROUND:
-            await asyncio.sleep(_POLL_INTERVAL)
+        return len(due) == _ROUND
+
+    await repeat(refresh_some, _POLL_INTERVAL)
 
 
 async def _refresh(records: Records, key: str) -> None:

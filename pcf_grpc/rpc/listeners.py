@@ -27,13 +27,13 @@ from pcf_grpc.rpc.batch import BatchService
 from pcf_grpc.rpc.operations import Service, operations_of
 from pcf_grpc.rpc.unary import add_unary_rpcs
 from pcf_grpc.security.gate import Gate
-from pcf_grpc.security.status import GuardedStatus
 from pcf_grpc.services.notification import NotificationService
 from pcf_grpc.services.status import StatusService
+from pcf_grpc.telemetry.status import CoreStatus
 
 log = logging.getLogger(__name__)
 
-_GRACE = 5.0
+_GRACE_SECONDS = 5.0
 _OWN_SERVICES = ("pcf.v1.BatchService", "pcf.v1.NotificationService", "pcf.v1.StatusService")
 _OPTIONS = (
     # Otherwise a second core on the same port would silently share its callers.
@@ -60,7 +60,7 @@ class Listeners:
         settings: Settings,
         services: Sequence[Service],
         consumers: Consumers,
-        status: StatusService,
+        status: CoreStatus,
         emergency_dnns: EmergencyDnns,
     ) -> None:
         security = settings.security
@@ -110,7 +110,7 @@ class Listeners:
         for batches in self._batches:
             batches.close()
         self._consumers.close()
-        await asyncio.gather(*(server.stop(_GRACE) for server in self._servers.values()))
+        await asyncio.gather(*(server.stop(_GRACE_SECONDS) for server in self._servers.values()))
         await self._watchers.cancel()
 
     def _add(self, place: Address | Path, gate: Gate, tls: grpc.ServerCredentials | None) -> None:
@@ -121,7 +121,7 @@ class Listeners:
         add_NotificationServiceServicer_to_server(
             NotificationService(self._consumers, gate), server
         )
-        add_StatusServiceServicer_to_server(GuardedStatus(self._status, gate), server)
+        add_StatusServiceServicer_to_server(StatusService(self._status, gate), server)
         health_pb2_grpc.add_HealthServicer_to_server(self._health, server)
         reflection.enable_server_reflection(
             [*self._names, health.SERVICE_NAME, reflection.SERVICE_NAME], server

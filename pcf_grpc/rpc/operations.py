@@ -1,7 +1,6 @@
 """The unary RPCs, and the path that every call takes to its handler."""
 
 import logging
-import re
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -11,6 +10,7 @@ from google.protobuf.descriptor import ServiceDescriptor
 from google.protobuf.message import DecodeError, Message
 
 from pcf_common.causes import Cause
+from pcf_common.descriptors import snake_case
 from pcf_common.limits import MAX_REQUEST_BYTES
 from pcf_common.problems import Problem
 from pcf_common.security.overload import Overloaded
@@ -62,8 +62,8 @@ class Operation:
             # A line for each would add to the load.
             raise
         except Problem as problem:
-            closest = f" ({problem.private})" if problem.private else ""
-            log.info("%s refused: %s%s", self.name, problem, closest)
+            private = f" ({problem.private})" if problem.private else ""
+            log.info("%s refused: %s%s", self.name, problem, private)
             raise
         except StoreError as error:
             log.error("%s failed: the database is unavailable: %s", self.name, error)
@@ -95,7 +95,7 @@ def operations_of(service: Service) -> list[Operation]:
             service.DESCRIPTOR.full_name,
             method.name,
             message_factory.GetMessageClass(method.input_type),
-            getattr(service, re.sub("(?<!^)(?=[A-Z])", "_", method.name).lower()),
+            getattr(service, snake_case(method.name)),
             getattr(service, "MAX_REQUEST_BYTES", MAX_REQUEST_BYTES),
         )
         for method in service.DESCRIPTOR.methods

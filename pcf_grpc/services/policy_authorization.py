@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 from pcf.v1 import policy_authorization_pb2 as api
-from pcf.v1.app_session_pb2 import AppSessionContext, AppSessionContextReqData
+from pcf.v1.app_session_pb2 import AppSessionContextReqData
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from pcf_grpc.bdt.directory import TransferDirectory
@@ -17,9 +17,9 @@ from pcf_grpc.records.engine import Records
 from pcf_grpc.records.ids import ResourceIds
 from pcf_grpc.subscriber import app_sessions, deletion, restoration
 from pcf_grpc.subscriber.addresses import addresses_in, lookup_rounds
-from pcf_grpc.subscriber.af_reports import find_app_session
 from pcf_grpc.subscriber.binding import bind
 from pcf_grpc.subscriber.context import Tx
+from pcf_grpc.subscriber.finding import find_app_session
 from pcf_grpc.subscriber.kind import SUBSCRIBER
 
 T = TypeVar("T")
@@ -52,16 +52,17 @@ class PolicyAuthorization:
                 "ascReqData must hold one of ueIpv4, ueIpv6 and ueMac",
                 param="/ascReqData/ueIpv4" if data.ByteSize() else "/ascReqData",
             )
-        # An answer must echo it, even to a caller that gave none.
-        data.supp_feat = data.supp_feat
+        if not data.supp_feat:
+            # Present though empty: an answer must echo it, even to a caller that gave none.
+            data.supp_feat = ""
         if self._neighbours.checks_sponsors:
             await self._neighbours.check_sponsor(data)
         app_session_id = await self._ids.new()
         transfer = await self._transfer_policy(data.bdt_ref_id)
         return await self._transact_bound(
             data,
-            request.match_identities,
             lambda tx: app_sessions.create_app_session(tx, app_session_id, request, transfer),
+            match_identities=request.match_identities,
         )
 
     async def get_app_session(self, request: api.GetAppSessionRequest) -> api.GetAppSessionResponse:
@@ -95,9 +96,7 @@ class PolicyAuthorization:
         key = await self._key_of(request.app_session_id)
 
         def delete(tx: Tx) -> api.DeleteAppSessionResponse:
-            report: AppSessionContext | None = deletion.delete_app_session(
-                tx, request.app_session_id, request.ev_subsc
-            )
+            report = deletion.delete_app_session(tx, request.app_session_id, request.ev_subsc)
             return api.DeleteAppSessionResponse(context=report)
 
         def delete_unless_owed(tx: Tx) -> api.DeleteAppSessionResponse | None:
@@ -136,13 +135,13 @@ class PolicyAuthorization:
             restoration.restore_pcscf(tx, data)
 
         if addresses_in(data):
-            await self._transact_bound(data, True, restore)
+            await self._transact_bound(data, restore, match_identities=True)
         else:
             await self._records.transact(SUBSCRIBER, SUBSCRIBER.key(data.supi), restore)
         return api.RestorePcscfResponse()
 
     async def _transact_bound(
-        self, data: AppSessionContextReqData, match_identities: bool, change: Callable[[Tx], T]
+        self, data: AppSessionContextReqData, change: Callable[[Tx], T], *, match_identities: bool
     ) -> T:
         """Changes the record of the subscriber that has the UE's address."""
         keys: list[str] = []

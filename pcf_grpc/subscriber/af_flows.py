@@ -22,6 +22,11 @@ class Reported(NamedTuple):
     report: RuleReport = _NO_REPORT
 
 
+def has_failure_code(report: RuleReport) -> bool:
+    """One of a later release counts too."""
+    return bool(report.failure_code) or "failure_code" in report.unlisted
+
+
 def slots_by_id(association: SmAssociation) -> dict[str, RuleSlot]:
     return {slot.pcc_rule_id: slot for slot in association.rule_slots.values()}
 

@@ -8,16 +8,7 @@ from pcf.v1.af_events_pb2 import (
     EventsNotification,
 )
 from pcf.v1.notification_pb2 import Notification
-from pcf_common.causes import Cause
-from pcf_grpc.records.ids import not_found
 from pcf_grpc.subscriber.context import Tx, app_session_uri
-
-
-def find_app_session(tx: Tx, app_session_id: str) -> AppSession:
-    session = tx.record.app_sessions.get(app_session_id)
-    if session is None:
-        raise not_found(Cause.APPLICATION_SESSION_CONTEXT_NOT_FOUND, app_session_id)
-    return session
 
 
 def is_subscribed(session: AppSession, event: AfEvent.ValueType) -> bool:

@@ -26,10 +26,9 @@ from pcf_grpc.subscriber.af_reports import events_uri
 from pcf_grpc.subscriber.app_sessions import unsubscribe
 from pcf_grpc.subscriber.context import Tx, log
 from pcf_grpc.subscriber.endings import remove_app_session, remove_association
-from pcf_grpc.subscriber.reconcile import mark_accepted, notify_smf, reconcile
+from pcf_grpc.subscriber.reconcile import mark_accepted, notify_smf, reconcile, reconcile_others
 from pcf_grpc.subscriber.rule_reports import take_rule_reports, take_session_rule_reports
 from pcf_grpc.subscriber.sm_facts import take_facts
-from pcf_grpc.subscriber.sm_sessions import reconcile_others
 
 # How often a change is sent again when the SMF rejects it without faulting a rule.
 MAX_REJECTIONS = 4

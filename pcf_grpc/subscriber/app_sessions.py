@@ -4,9 +4,6 @@ import logging
 
 from pcf.store.v1.subscriber_pb2 import AppSession, SmAssociation
 from pcf.v1 import af_events_pb2 as n5
-from pcf.v1.af_events_pb2 import (
-    EventsSubscReqData,
-)
 from pcf.v1.app_session_pb2 import (
     AppSessionContext,
     AppSessionContextReqData,
@@ -24,7 +21,6 @@ from pcf_common.problems import Problem
 from pcf_grpc.decide.derive import live_app_sessions
 from pcf_grpc.decide.forking import media_of
 from pcf_grpc.decide.sponsoring import is_sponsored
-from pcf_grpc.decide.transfer import adopt_transfer_policy
 from pcf_grpc.policy.media_facts import is_mission_critical
 from pcf_grpc.policy.terms import Rates, TransferPolicy
 from pcf_grpc.rpc.validation import validate
@@ -33,14 +29,16 @@ from pcf_grpc.subscriber import admission, sponsored_usage
 from pcf_grpc.subscriber.access_events import known_values
 from pcf_grpc.subscriber.access_info import add_lack_of_support
 from pcf_grpc.subscriber.af_flows import slots_of
-from pcf_grpc.subscriber.af_reports import conclude_report, find_app_session, is_subscribed
+from pcf_grpc.subscriber.af_reports import conclude_report, is_subscribed
 from pcf_grpc.subscriber.binding import bind
 from pcf_grpc.subscriber.conflicts import fit_guaranteed_rate
 from pcf_grpc.subscriber.context import Tx, log
 from pcf_grpc.subscriber.dialogues import apply_patch
 from pcf_grpc.subscriber.emergency import disclose_identities
+from pcf_grpc.subscriber.finding import find_app_session
 from pcf_grpc.subscriber.flow_events import add_known_charging_id
 from pcf_grpc.subscriber.reconcile import can_be_notified, deliver, derive_wanted, reconcile
+from pcf_grpc.subscriber.transfer import adopt_transfer_policy
 
 # The events for which the SMF is given a list of rules.
 _ABOUT_RULES = (
@@ -85,7 +83,7 @@ def describe_app_session(tx: Tx, app_session_id: str) -> AppSessionContext:
 def update_app_session(
     tx: Tx, app_session_id: str, patch: AppSessionContextUpdateData, transfer: TransferPolicy | None
 ) -> AppSessionContext:
-    session, association = _live(tx, app_session_id)
+    session, association = _find_live(tx, app_session_id)
     request = session.request
     was_sponsored = is_sponsored(request)
     _note_new_questions(session, association, patch.ev_subsc)
@@ -102,8 +100,8 @@ def update_app_session(
         adopt_transfer_policy(session, transfer, tx.now)
     newly_sponsored = is_sponsored(request) and not was_sponsored
     sponsored_usage.follow_request(tx, session, restart=new_threshold or newly_sponsored)
-    for slot in association.rule_slots.values():
-        if slot.app_session_id == session.id and slot.component_key in patch.med_components:
+    for slot in slots_of(association, session):
+        if slot.component_key in patch.med_components:
             # To name a component again is to ask again for whatever failed.
             slot.failed_digest = b""
     if session.preempted:
@@ -113,9 +111,9 @@ def update_app_session(
 
 
 def subscribe(
-    tx: Tx, app_session_id: str, subscription: EventsSubscReqData
+    tx: Tx, app_session_id: str, subscription: n5.EventsSubscReqData
 ) -> PutEventsSubscriptionResponse:
-    session, association = _live(tx, app_session_id)
+    session, association = _find_live(tx, app_session_id)
     created = not session.request.HasField("ev_subsc")
     _note_new_questions(session, association, subscription)
     session.request.ev_subsc.CopyFrom(subscription)
@@ -139,14 +137,15 @@ def unsubscribe(tx: Tx, app_session_id: str) -> None:
         if notification.HasField("app_session_events"):
             tx.discard(notification.id)
     sponsored_usage.follow_request(tx, session, restart=False)
-    _reconcile_pdu_session(tx, session.sm_policy_id)
+    if association := tx.record.sm_associations.get(session.sm_policy_id):
+        reconcile(tx, association)
 
 
 def _authorize(
     tx: Tx,
     session: AppSession,
     association: SmAssociation,
-    subscribed: EventsSubscReqData,
+    subscribed: n5.EventsSubscReqData,
     asks_for_service: bool,
 ) -> AppSessionContext:
     """Judges the app session as it now stands, and sets the SMF to work."""
@@ -181,7 +180,7 @@ def _asks_for_service(patch: AppSessionContextUpdateData) -> bool:
 
 
 def _note_new_questions(
-    session: AppSession, association: SmAssociation, subscription: EventsSubscReqData
+    session: AppSession, association: SmAssociation, subscription: n5.EventsSubscReqData
 ) -> None:
     """A new subscription also covers the rules that are already there (4.2.3.10, 4.2.3.14)."""
     for event in (entry.event for entry in subscription.events):
@@ -194,7 +193,7 @@ def _note_new_questions(
 
 
 def _known_events(
-    session: AppSession, association: SmAssociation, subscribed: EventsSubscReqData
+    session: AppSession, association: SmAssociation, subscribed: n5.EventsSubscReqData
 ) -> n5.EventsNotification:
     events = [entry.event for entry in subscribed.events]
     if not events:
@@ -207,7 +206,7 @@ def _known_events(
     return report
 
 
-def _live(tx: Tx, app_session_id: str) -> tuple[AppSession, SmAssociation]:
+def _find_live(tx: Tx, app_session_id: str) -> tuple[AppSession, SmAssociation]:
     session = find_app_session(tx, app_session_id)
     association = tx.record.sm_associations.get(session.sm_policy_id)
     if association is None or association.expires_at:
@@ -221,11 +220,6 @@ def _live(tx: Tx, app_session_id: str) -> tuple[AppSession, SmAssociation]:
             f"app session {session.id} has been terminated; delete it and create another",
         )
     return session, association
-
-
-def _reconcile_pdu_session(tx: Tx, sm_policy_id: str) -> None:
-    if association := tx.record.sm_associations.get(sm_policy_id):
-        reconcile(tx, association)
 
 
 def _context(session: AppSession) -> AppSessionContext:

@@ -4,13 +4,11 @@ from collections.abc import Iterable
 
 from pcf.store.v1.subscriber_pb2 import SmAssociation
 from pcf.v1.app_session_pb2 import AppSessionContextReqData
-from pcf.v1.common_pb2 import Snssai
 from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
+from pcf_grpc.policy.identifiers import slice_text
 from pcf_grpc.subscriber.addresses import addresses_in, match_length
-
-_NO_SD = "ffffff"
 
 
 def bind(
@@ -49,7 +47,10 @@ def bind_by_dnn(
     found = [
         association
         for association in candidates
-        if not (association.expires_at or _differences(request, association.context, True))
+        if not (
+            association.expires_at
+            or _differences(request, association.context, match_identities=True)
+        )
     ]
     if len(found) != 1:
         raise Problem(
@@ -66,8 +67,10 @@ def _differences(
     differences = []
     if request.dnn and request.dnn.lower() != context.dnn.lower():
         differences.append(f"DNN {context.dnn!r}")
-    if request.HasField("slice_info") and _slice(request.slice_info) != _slice(context.slice_info):
-        differences.append(f"slice {_slice(context.slice_info)}")
+    if request.HasField("slice_info") and slice_text(request.slice_info) != slice_text(
+        context.slice_info
+    ):
+        differences.append(f"slice {slice_text(context.slice_info)}")
     if request.ip_domain and request.ue_ipv4 and request.ip_domain != context.ip_domain:
         differences.append(f"IP domain {context.ip_domain!r}")
     if match_identities:
@@ -78,6 +81,7 @@ def _differences(
 
 
 def _identities_shared(request: AppSessionContextReqData, context: SmPolicyContextData) -> int:
+    """A rank, in which the SUPI counts for more than the GPSI."""
     return 2 * (request.supi == context.supi) + bool(request.gpsi and request.gpsi == context.gpsi)
 
 
@@ -102,7 +106,7 @@ def _described(request: AppSessionContextReqData) -> str:
     if request.dnn:
         parts.append(f"DNN {request.dnn!r}")
     if request.HasField("slice_info"):
-        parts.append(f"slice {_slice(request.slice_info)}")
+        parts.append(f"slice {slice_text(request.slice_info)}")
     if request.ip_domain:
         parts.append(f"IP domain {request.ip_domain!r}")
     return ", ".join(parts)
@@ -110,8 +114,3 @@ def _described(request: AppSessionContextReqData) -> str:
 
 def _whose(context: SmPolicyContextData) -> str:
     return f"PDU session {context.pdu_session_id} of {context.supi}"
-
-
-def _slice(snssai: Snssai) -> str:
-    sd = snssai.sd.lower()
-    return f"{snssai.sst}-{sd}" if sd not in ("", _NO_SD) else str(snssai.sst)

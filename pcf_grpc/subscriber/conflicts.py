@@ -5,8 +5,8 @@ from pcf_grpc.decide.derive import derive
 from pcf_grpc.decide.layout import Wanted
 from pcf_grpc.decide.qos import may_preempt
 from pcf_grpc.policy.terms import Rates
-from pcf_grpc.subscriber.admission import guaranteed_rate_left, guaranteed_rate_refusal
 from pcf_grpc.subscriber.context import Tx
+from pcf_grpc.subscriber.guaranteed_rates import guaranteed_rate_left, guaranteed_rate_refusal
 from pcf_grpc.subscriber.preemption import (
     Holder,
     announce_preemption,

@@ -13,9 +13,10 @@ from pcf_grpc.decide.subscriptions import TRIGGERS
 from pcf_grpc.subscriber import access_info, sponsored_usage
 from pcf_grpc.subscriber.access_events import known_values
 from pcf_grpc.subscriber.af_flows import slots_of
-from pcf_grpc.subscriber.af_reports import conclude_report, find_app_session
+from pcf_grpc.subscriber.af_reports import conclude_report
 from pcf_grpc.subscriber.context import Tx, log
 from pcf_grpc.subscriber.endings import end_app_session, remove_app_session
+from pcf_grpc.subscriber.finding import find_app_session
 from pcf_grpc.subscriber.reconcile import can_be_notified, reconcile
 
 # The events whose present value the SMF gives when their triggers are armed.

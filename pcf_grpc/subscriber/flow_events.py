@@ -8,7 +8,13 @@ from pcf.v1 import af_events_pb2 as n5
 from pcf.v1 import sm_policy_decision_pb2 as n7
 from pcf.v1.sm_policy_report_pb2 import RULE_STATUS_ACTIVE, RuleReport, SmPolicyUpdateContextData
 from pcf_grpc.decide.derive import live_app_sessions
-from pcf_grpc.subscriber.af_flows import alternative_of, flows_of, slots_by_id, subscribers_to
+from pcf_grpc.subscriber.af_flows import (
+    alternative_of,
+    flows_of,
+    has_failure_code,
+    slots_by_id,
+    subscribers_to,
+)
 from pcf_grpc.subscriber.af_reports import is_subscribed, notify_af
 from pcf_grpc.subscriber.context import Tx
 
@@ -143,5 +149,4 @@ def _add_charging_id(
 
 
 def _only_names_rules(report: RuleReport) -> bool:
-    failed = report.failure_code or "failure_code" in report.unlisted
-    return report.rule_status == RULE_STATUS_ACTIVE and not failed
+    return report.rule_status == RULE_STATUS_ACTIVE and not has_failure_code(report)

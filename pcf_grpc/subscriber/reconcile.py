@@ -5,23 +5,32 @@ from pcf.v1.app_session_pb2 import TERMINATION_CAUSE_ALL_SDF_DEACTIVATION
 from pcf.v1.notification_pb2 import Notification
 from pcf.v1.sm_policy_control_pb2 import SM_POLICY_ASSOCIATION_RELEASE_CAUSE_UE_SUBSCRIPTION
 from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
-from pcf_grpc.decide.compare import apply_change, entries_touched, next_step
+from pcf_grpc.access.reconcile import follow_subscriber
+from pcf_grpc.decide.compare import apply_change, next_step
 from pcf_grpc.decide.derive import derive
 from pcf_grpc.decide.layout import Wanted, lay_out
-from pcf_grpc.decide.operator_session import forget_unwatched
-from pcf_grpc.decide.restating import restate
 from pcf_grpc.delivery.callbacks import route_of
-from pcf_grpc.subscriber.admission import note_guaranteed_rates
+from pcf_grpc.subscriber import doubts
 from pcf_grpc.subscriber.asking import add_questions
 from pcf_grpc.subscriber.context import Tx, sm_policy_uri
 from pcf_grpc.subscriber.endings import terminate_app_session, terminate_association
-from pcf_grpc.subscriber.fallbacks import remember_previous, take_back_failed
+from pcf_grpc.subscriber.fallbacks import remember_previous
+from pcf_grpc.subscriber.guaranteed_rates import note_guaranteed_rates
+from pcf_grpc.subscriber.policy_state import forget_unwatched
 
 
 def reconcile(tx: Tx, association: SmAssociation, delay: float = 0) -> None:
     """Sees to it that the SMF will hold what is wanted now."""
     if not association.expires_at:
         deliver(tx, association, derive_wanted(tx, association), delay)
+
+
+def reconcile_others(tx: Tx, except_for: str = "") -> None:
+    """A subscriber's PDU sessions share allowances, so what one does can change the rest."""
+    follow_subscriber(tx)
+    for association in tx.record.sm_associations.values():
+        if association.id != except_for:
+            reconcile(tx, association)
 
 
 def derive_wanted(tx: Tx, association: SmAssociation, asking: str = "") -> Wanted:
@@ -60,10 +69,10 @@ def deliver(tx: Tx, association: SmAssociation, wanted: Wanted, delay: float = 0
         return
     change, is_last = next_step(association.accepted, wanted.decision, wanted.draft.profile)
     if association.in_doubt.ByteSize():
-        if not _can_wait_for(association.in_doubt, change):
-            notify_smf(tx, association, _restatement(association), delay)
+        if not doubts.can_wait_for(association.in_doubt, change):
+            notify_smf(tx, association, doubts.take_restatement(association), delay)
             return
-        _drop_replaced_grants(association.in_doubt, change)
+        doubts.drop_replaced_grants(association.in_doubt, change)
         is_last &= not association.in_doubt.um_decs
     # A question may need a rule stated again, which does not mix with other changes to rules.
     ask_anew = association.has_new_question and not (change.pcc_rules or change.nulls)
@@ -72,29 +81,6 @@ def deliver(tx: Tx, association: SmAssociation, wanted: Wanted, delay: float = 0
     if change.ByteSize():
         gap = association.heard_at + wanted.draft.profile.notification_gap - tx.now
         notify_smf(tx, association, change, max(delay, gap))
-
-
-def _can_wait_for(in_doubt: SmPolicyDecision, change: SmPolicyDecision) -> bool:
-    """Usage thresholds do, lest what has been used up be granted again. All else goes first."""
-    return bool(change.ByteSize()) and all(
-        field.name == "um_decs" for field, _ in in_doubt.ListFields()
-    )
-
-
-def _drop_replaced_grants(in_doubt: SmPolicyDecision, change: SmPolicyDecision) -> None:
-    touched = entries_touched(change)
-    for um_id, missed in list(in_doubt.um_decs.items()):
-        if ("um_decs", um_id) in touched and not missed.nulls:
-            del in_doubt.um_decs[um_id]
-
-
-def _restatement(association: SmAssociation) -> SmPolicyDecision:
-    """Says again all that is in doubt, which it then no longer is."""
-    take_back_failed(association)
-    again = SmPolicyDecision()
-    restate(association.in_doubt, association.accepted, again, association.features)
-    association.ClearField("in_doubt")
-    return again
 
 
 def can_be_notified(association: SmAssociation) -> bool:

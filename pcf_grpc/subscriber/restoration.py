@@ -10,6 +10,7 @@ from pcf_common.problems import Problem
 from pcf_grpc.subscriber.addresses import addresses_in
 from pcf_grpc.subscriber.binding import bind, bind_by_dnn
 from pcf_grpc.subscriber.context import Tx, log
+from pcf_grpc.subscriber.finding import changes_in_flight
 from pcf_grpc.subscriber.reconcile import can_be_notified, notify_smf
 
 
@@ -29,8 +30,7 @@ def restore_pcscf(tx: Tx, request: AppSessionContextReqData) -> None:
     else:
         association = bind_by_dnn(request, candidates)
     _check_ability(association)
-    changes = [queued.sm_policy_update.sm_policy_decision for queued in tx.queued(association.id)]
-    if not any(change.pcscf_rest_indication for change in changes):
+    if not any(change.pcscf_rest_indication for change in changes_in_flight(tx, association)):
         log(tx, association.id, "asking the SMF to restore the P-CSCF")
         notify_smf(tx, association, SmPolicyDecision(pcscf_rest_indication=True), delay=0)
 

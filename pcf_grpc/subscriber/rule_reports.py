@@ -14,9 +14,10 @@ from pcf.v1.sm_policy_report_pb2 import (
 )
 from pcf_grpc.decide.draft import SESSION_RULE_ID
 from pcf_grpc.decide.restating import doubt_rule
-from pcf_grpc.subscriber.af_flows import Reported, slots_by_id
+from pcf_grpc.subscriber.af_flows import Reported, has_failure_code, slots_by_id
 from pcf_grpc.subscriber.context import Tx, log
 from pcf_grpc.subscriber.fallbacks import prepare_fallback, restore_rule, restore_session_rule
+from pcf_grpc.subscriber.finding import changes_in_flight
 from pcf_grpc.subscriber.outcomes import (
     carries_signalling,
     report_allocations,
@@ -42,7 +43,7 @@ def take_rule_reports(
     lost, unchanged, allocated = [], [], []
     signalling_lost = False
     for report in reports:
-        failed = all_failures or bool(report.failure_code) or "failure_code" in report.unlisted
+        failed = all_failures or has_failure_code(report)
         for rule_id in report.pcc_rule_ids:
             slot = slots.get(rule_id)
             if slot is None:
@@ -50,10 +51,10 @@ def take_rule_reports(
             reported = Reported(slot, report.cont_vers, report)
             if report.rule_status == RULE_STATUS_INACTIVE:
                 signalling_lost |= carries_signalling(association.accepted, rule_id)
-                _record_failure(tx, association, reported, report)
+                _record_failure(tx, association, reported)
                 lost.append(reported)
             elif report.rule_status == RULE_STATUS_ACTIVE and failed:
-                _record_failure(tx, association, reported, report, repeated)
+                _record_failure(tx, association, reported, repeated)
                 unchanged.append(reported)
             elif report.rule_status == RULE_STATUS_ACTIVE and slot.awaiting_allocation:
                 slot.awaiting_allocation = _is_about_older_version(reported)
@@ -77,28 +78,23 @@ def take_session_rule_reports(
 
 
 def _record_failure(
-    tx: Tx,
-    association: SmAssociation,
-    reported: Reported,
-    report: RuleReport,
-    repeated: bool = False,
+    tx: Tx, association: SmAssociation, reported: Reported, repeated: bool = False
 ) -> None:
     slot, accepted = reported.slot, association.accepted
-    known = report.failure_code in FailureCode.values() and report.failure_code
-    code = FailureCode.Name(report.failure_code) if known else report.unlisted.get("failure_code")
-    log(tx, association.id, "the SMF reports that PCC rule %s failed: %r", slot.pcc_rule_id, code)
-    rule_id, is_gone = slot.pcc_rule_id, report.rule_status == RULE_STATUS_INACTIVE
-    changes = [queued.sm_policy_update.sm_policy_decision for queued in tx.queued(association.id)]
+    rule_id, is_gone = slot.pcc_rule_id, reported.report.rule_status == RULE_STATUS_INACTIVE
+    code = _failure_name(reported.report)
+    log(tx, association.id, "the SMF reports that PCC rule %s failed: %r", rule_id, code)
+    changes = changes_in_flight(tx, association)
     in_flight = [change.pcc_rules[rule_id] for change in changes if rule_id in change.pcc_rules]
     latest = in_flight[-1] if in_flight else accepted.pcc_rules.get(rule_id)
     # The newest version may not have been sent yet, or may have failed.
-    if _is_about_older_version(reported) and not (latest and latest.cont_ver in reported.versions):
+    is_about_latest = not reported.versions or bool(latest and latest.cont_ver in reported.versions)
+    if _is_about_older_version(reported) and not is_about_latest:
         if rule_id in accepted.pcc_rules and (in_flight or not is_gone):
             # The newer version was stated as a change to one that the SMF turns out not to hold.
             doubt_rule(association.in_doubt, accepted, rule_id)
         return
-    is_about_latest = not reported.versions or (latest and latest.cont_ver in reported.versions)
-    fails_again = bool(slot.failed_digest and is_about_latest)
+    fails_again = bool(slot.failed_digest) and is_about_latest
     slot.failed_digest = slot.sent_digest
     slot.awaiting_allocation = False
     # The report of a loss can overtake an answer from when the rule was still active.
@@ -112,6 +108,12 @@ def _record_failure(
         prepare_fallback(association, slot, fails_again=fails_again)
     elif not (in_flight or repeated):
         restore_rule(association, slot, fails_again=fails_again)
+
+
+def _failure_name(report: RuleReport) -> str | None:
+    if report.failure_code and report.failure_code in FailureCode.values():
+        return FailureCode.Name(report.failure_code)
+    return report.unlisted.get("failure_code")
 
 
 def _is_about_older_version(reported: Reported) -> bool:

@@ -1,27 +1,20 @@
 """An SMF's create, get and delete (TS 29.512 4.2.2, 4.2.5)."""
 
-from collections.abc import Sequence
-
 from pcf.store.v1.neighbours_pb2 import UdrSessionData
-from pcf.store.v1.subscriber_pb2 import SmAssociation
-from pcf.v1.charging_pb2 import AccuUsageReport, UsageMonitoringData
 from pcf.v1.sm_policy_control_pb2 import CreateSmPolicyRequest, SmPolicyControl
 from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
 from pcf.v1.sm_policy_report_pb2 import PDU_SESSION_REL_CAUSE_PS_TO_CS_HO, SmPolicyDeleteData
 from pcf_common.causes import Cause
 from pcf_common.features import SmFeature
 from pcf_common.problems import Problem
-from pcf_grpc.access.reconcile import follow_subscriber
-from pcf_grpc.decide.allowances import count_usage
 from pcf_grpc.decide.smf_profiles import recognise_smf
-from pcf_grpc.records.ids import not_found
-from pcf_grpc.security.ownership import is_visible
 from pcf_grpc.subscriber.access_info import heard_from, keep_for_delete
 from pcf_grpc.subscriber.context import Tx, log
 from pcf_grpc.subscriber.endings import remove_association
-from pcf_grpc.subscriber.reconcile import derive_wanted, mark_sent, reconcile
+from pcf_grpc.subscriber.finding import find_association
+from pcf_grpc.subscriber.reconcile import derive_wanted, mark_sent, reconcile_others
 from pcf_grpc.subscriber.sm_facts import fill_in_defaults
-from pcf_grpc.subscriber.sponsored_usage import take_usage_reports
+from pcf_grpc.subscriber.usage import take_usage
 
 
 def create_association(
@@ -49,7 +42,7 @@ def create_association(
     mark_sent(association, wanted, wanted.decision)
     association.accepted.CopyFrom(wanted.decision)
     wanted.decision.supp_feat = association.features
-    reconcile_others(tx, sm_policy_id)
+    reconcile_others(tx, except_for=sm_policy_id)
     return wanted.decision
 
 
@@ -67,54 +60,13 @@ def delete_association(tx: Tx, sm_policy_id: str, data: SmPolicyDeleteData) -> N
     if bound and (heard := heard_from(data)).ByteSize():
         for session in bound:
             keep_for_delete(session, heard)
-    remove_association(
-        tx, association, data.pdu_sess_rel_cause == PDU_SESSION_REL_CAUSE_PS_TO_CS_HO
-    )
+    handed_over = data.pdu_sess_rel_cause == PDU_SESSION_REL_CAUSE_PS_TO_CS_HO
+    remove_association(tx, association, handed_over)
     reconcile_others(tx)
 
 
-def find_association(tx: Tx, sm_policy_id: str) -> SmAssociation:
-    """By its id, or by "{supi}-{pduSessionId}", which SD-Core's SMF uses whatever it was told."""
-    for association in tx.record.sm_associations.values():
-        alias = f"{tx.record.supi}-{association.context.pdu_session_id}"
-        if sm_policy_id == association.id or (
-            sm_policy_id == alias and is_visible(tx.stored, association.id)
-        ):
-            return association
-    raise not_found(Cause.POLICY_ASSOCIATION_NOT_FOUND, sm_policy_id)
-
-
-def take_usage(
-    tx: Tx, association: SmAssociation, reports: Sequence[AccuUsageReport], final: bool = False
-) -> None:
-    if not reports:
-        return
-    count_usage(tx.policy, tx.record, association, reports, tx.now)
-    take_usage_reports(tx, association, reports, final)
-    # The SMF stops counting with its report, unless it is given thresholds anew (4.2.4.10).
-    counting = association.accepted.um_decs
-    reported = {report.ref_um_ids for report in reports}
-    for notification in tx.queued(association.id):
-        # The report may be under thresholds whose acceptance is still on its way.
-        for um_id in reported & notification.sm_policy_update.sm_policy_decision.um_decs.keys():
-            association.in_doubt.um_decs[um_id].um_id = um_id
-    for um_id in reported & counting.keys():
-        exempt = list(counting[um_id].ex_usage_pcc_rule_ids)
-        counting[um_id].CopyFrom(UsageMonitoringData(um_id=um_id, ex_usage_pcc_rule_ids=exempt))
-    if not reported.isdisjoint(association.accepted.last_req_usage_data.ref_um_ids):
-        association.accepted.ClearField("last_req_usage_data")
-
-
-def reconcile_others(tx: Tx, sm_policy_id: str = "") -> None:
-    """A subscriber's PDU sessions share allowances, so what one does can change the rest."""
-    follow_subscriber(tx)
-    for association in tx.record.sm_associations.values():
-        if association.id != sm_policy_id:
-            reconcile(tx, association)
-
-
 def _replace_colliding(tx: Tx, pdu_session_id: int, origination_time: float) -> None:
-    """4.2.7."""
+    """The same PDU session id again replaces its association, unless it is older (4.2.7)."""
     for old in list(tx.record.sm_associations.values()):
         if old.context.pdu_session_id != pdu_session_id:
             continue

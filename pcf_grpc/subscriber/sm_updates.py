@@ -12,23 +12,28 @@ from pcf_common.problems import Problem
 from pcf_grpc.decide.bundles import digest
 from pcf_grpc.decide.compare import entries_touched, next_step, restate_entry
 from pcf_grpc.decide.layout import Wanted
-from pcf_grpc.decide.operator_session import note_update
 from pcf_grpc.decide.restating import restate
 from pcf_grpc.subscriber.access_info import heard_from, take_access_info
 from pcf_grpc.subscriber.context import Tx
 from pcf_grpc.subscriber.deletion import take_releases
+from pcf_grpc.subscriber.finding import changes_in_flight, find_association
 from pcf_grpc.subscriber.flow_events import pass_on_events, reports_of_state
-from pcf_grpc.subscriber.reconcile import deliver, derive_wanted, mark_accepted, mark_sent
-from pcf_grpc.subscriber.rule_reports import (
-    take_rule_reports,
-    take_session_rule_reports,
+from pcf_grpc.subscriber.policy_state import note_update
+from pcf_grpc.subscriber.reconcile import (
+    deliver,
+    derive_wanted,
+    mark_accepted,
+    mark_sent,
+    reconcile_others,
 )
+from pcf_grpc.subscriber.rule_reports import take_rule_reports, take_session_rule_reports
 from pcf_grpc.subscriber.sm_facts import take_facts
-from pcf_grpc.subscriber.sm_sessions import find_association, reconcile_others, take_usage
+from pcf_grpc.subscriber.usage import take_usage
 
 # Seconds by which a notification trails an answer, so that the two do not swap on the way.
 _AFTER_ANSWER = 0.1
 _USAGE_KEYS_KEPT = 16
+_LONGEST_KEY = 128
 
 
 def update_association(tx: Tx, request: UpdateSmPolicyRequest) -> SmPolicyDecision:
@@ -59,8 +64,8 @@ def update_association(tx: Tx, request: UpdateSmPolicyRequest) -> SmPolicyDecisi
 
     wanted = derive_wanted(tx, association)
     in_flight: set[tuple[str, str]] = set()
-    for notification in tx.queued(association.id):
-        in_flight |= entries_touched(notification.sm_policy_update.sm_policy_decision)
+    for change in changes_in_flight(tx, association):
+        in_flight |= entries_touched(change)
     answer = _answer(tx, association, wanted, request, in_flight)
     retried = mark_sent(association, wanted, answer)
     mark_accepted(association, answer)
@@ -74,7 +79,7 @@ def update_association(tx: Tx, request: UpdateSmPolicyRequest) -> SmPolicyDecisi
 
     deliver(tx, association, wanted, _AFTER_ANSWER if answer.ByteSize() else 0)
     if update.accu_usage_reports:
-        reconcile_others(tx, association.id)
+        reconcile_others(tx, except_for=association.id)
     return answer
 
 
@@ -128,7 +133,7 @@ def _is_first_try(
     """Without a key there is no telling: two true reports of one threshold look the same."""
     if not request.idempotency_key:
         return True
-    key = f"{request.idempotency_key[:128]}/{request_digest.hex()}"
+    key = f"{request.idempotency_key[:_LONGEST_KEY]}/{request_digest.hex()}"
     keys = association.last_update.usage_keys
     if key in keys:
         return False

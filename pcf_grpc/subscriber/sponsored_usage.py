@@ -11,7 +11,9 @@ from pcf_grpc.subscriber.af_reports import is_subscribed, notify_af
 from pcf_grpc.subscriber.context import Tx
 from pcf_grpc.subscriber.endings import stop_monitoring
 
-_LARGEST = {"duration": 2**31 - 1}
+# What the members of an AF's report can hold.
+_LONGEST_DURATION = 2**31 - 1
+_LARGEST_VOLUME = 2**63 - 1
 
 
 def follow_request(tx: Tx, session: AppSession, restart: bool) -> None:
@@ -33,7 +35,7 @@ def follow_request(tx: Tx, session: AppSession, restart: bool) -> None:
         session.usage.final_report_awaited = False
 
 
-def take_usage_reports(
+def count_for_sponsors(
     tx: Tx, association: SmAssociation, reports: Sequence[AccuUsageReport], final: bool
 ) -> None:
     """Usage reported as the PDU session ends is kept for the answer to the AF's delete."""
@@ -68,7 +70,8 @@ def _accumulate(session: AppSession, report: AccuUsageReport) -> None:
     for af_name, _, smf_name in USAGE_MEASURES:
         if smf_name in given:
             total = getattr(unreported, af_name) + given[smf_name]
-            setattr(unreported, af_name, min(total, _LARGEST.get(af_name, 2**63 - 1)))
+            largest = _LONGEST_DURATION if af_name == "duration" else _LARGEST_VOLUME
+            setattr(unreported, af_name, min(total, largest))
 
 
 def _threshold_reached(session: AppSession) -> bool:

@@ -1,6 +1,5 @@
 """Counts, times and traces each try of a notification."""
 
-from copy import copy
 from functools import cache
 from time import perf_counter
 
@@ -8,6 +7,7 @@ from prometheus_client import Counter, Histogram
 
 from pcf.v1.notification_pb2 import OUTCOME_ACCEPTED, Notification, NotificationAnswer, Outcome
 from pcf_common import tracing
+from pcf_common.messages import copy_of
 from pcf_common.metrics import LATENCY_BUCKETS
 from pcf_grpc.delivery.consumers import Consumers
 from pcf_grpc.telemetry import REGISTRY
@@ -41,7 +41,7 @@ class ObservedConsumers(Consumers):
         started = perf_counter()
         with tracing.span(f"deliver {kind}", "PRODUCER", notification.traceparent):
             if tracing.is_on():
-                notification = copy(notification)
+                notification = copy_of(notification)
                 notification.traceparent = tracing.traceparent()
             answer = await super().send(name, notification, deadline)
             # A consumer can send any number.

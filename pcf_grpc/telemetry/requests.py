@@ -89,6 +89,12 @@ def note_record(key: str) -> None:
         log_context.note(member, name)
 
 
+def subject_of(key: str) -> dict[str, str]:
+    """The same, as the `extra` of a line that is logged outside a request."""
+    kind, _, name = key.partition(":")
+    return {_RECORD_MEMBERS[kind]: name} if kind in _RECORD_MEMBERS else {}
+
+
 @cache
 def _readers(request: Descriptor) -> list[tuple[str, Callable[[Message], str]]]:
     ids = [name for name in _strings_in(request) if name.endswith("_id")]

@@ -1,6 +1,7 @@
 """A refusal's log line says whom and what it is about."""
 
-from tests.support import SM_POLICIES, new_supi, sm_context, wait_for
+from tests.exposure.subscriber import Subscription, member, new_group, roam
+from tests.support import SM_POLICIES, Answer, new_supi, sm_context, wait_for
 
 UE_REQUEST = {"ruleOp": "CREATE_PCC_RULE", "packFiltInfo": [{"packFiltId": "1"}]}
 
@@ -37,3 +38,16 @@ def test_a_request_leaves_nothing_on_the_lines_of_the_next(pcf, smf):
     pcf.http.get(f"{SM_POLICIES}/no-such-policy").expect(404)
     (line,) = refusals(pcf.core, resource="no-such-policy")
     assert "supi" not in line
+
+
+def test_a_failed_notification_names_a_subscriber_only_if_it_is_about_one(pcf):
+    group = new_group()
+    subscription = Subscription(pcf, group).open()
+    subscription.inbox.answer_always(Answer(404))
+    roam(member(pcf, group), 10)
+    resource = subscription.location.rpartition("/")[2]
+    lines = wait_for(
+        lambda: pcf.core.log_lines(resource=resource, logger="pcf_grpc.delivery.dispatcher"),
+        "the line about the notification",
+    )
+    assert "supi" not in lines[0]
