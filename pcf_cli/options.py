@@ -20,15 +20,15 @@ Config = Annotated[
 ]
 Sbi = Annotated[
     str | None,
-    Option("--sbi", metavar="HOST:PORT", help="The address of 3GPP's REST APIs."),
+    Option("--sbi", metavar="HOST:PORT", help="Where REST is served. Default: 127.0.0.1:7777."),
 ]
 Grpc = Annotated[
     str | None,
-    Option("--grpc", metavar="HOST:PORT", help="The address of the gRPC core."),
+    Option("--grpc", metavar="HOST:PORT", help="Where the core is. Default: 127.0.0.1:50051."),
 ]
 Ops = Annotated[
     str | None,
-    Option("--ops", metavar="HOST:PORT", help="The address of probes and metrics."),
+    Option("--ops", metavar="HOST:PORT", help="Probes and metrics. Default: 127.0.0.1:9090."),
 ]
 ApiRoot = Annotated[
     str | None,
@@ -36,11 +36,15 @@ ApiRoot = Annotated[
 ]
 Database = Annotated[
     str | None,
-    Option("--database", metavar="PATH_OR_URL", help="Where state is kept."),
+    Option(
+        "--database",
+        metavar="PATH_OR_URL",
+        help="An SQLite file, or a postgresql:// URL. Default: pcf.db.",
+    ),
 ]
 Policy = Annotated[
     str | None,
-    Option("--policy", metavar="FILE", help="The operator's policy, in place of the starter one."),
+    Option("--policy", metavar="FILE", help="The operator's policy. Edits reach live sessions."),
 ]
 Strict = Annotated[
     bool | None,
@@ -48,11 +52,11 @@ Strict = Annotated[
 ]
 Workers = Annotated[
     str | None,
-    Option("--workers", metavar="COUNT", help="How many processes serve REST, from 1 to 16."),
+    Option("--workers", metavar="COUNT", help="How many processes serve REST: 1 (default) to 16."),
 ]
 LogLevel = Annotated[
     str | None,
-    Option("--log-level", metavar="LEVEL", help="debug, info, warning or error."),
+    Option("--log-level", metavar="LEVEL", help="debug, info (default), warning or error."),
 ]
 AsJson = Annotated[bool, Option("--json", help="Print JSON, for programs.")]
 

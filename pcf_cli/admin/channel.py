@@ -57,7 +57,10 @@ def _reason(error: Any, settings: Settings) -> str:
     if error.code() is grpc.StatusCode.UNAVAILABLE and needs_tls(settings):
         return f"cannot reach the core at {address} over TLS: {error.details()}"
     if error.code() is grpc.StatusCode.UNAVAILABLE:
-        return f"cannot reach the core at {address}; start it, or give its address with --grpc"
+        return (
+            f"cannot reach the core at {address}; start it, or give its address with --grpc "
+            "or its settings with --config"
+        )
     if error.code() is grpc.StatusCode.DEADLINE_EXCEEDED:
         return f"the core at {address} did not answer in {TIMEOUT} s; it may still act on this"
     return f"the core at {address} answered {error.code().name}: {error.details()}"

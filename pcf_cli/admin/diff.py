@@ -82,7 +82,7 @@ def _show_group(group: Group) -> None:
         say(f"\n{group.name}, in {sessions}", "bold")
         _show_lines(group.before.splitlines(), group.after.splitlines())
     for sample in group.samples:
-        say(f"  e.g. session {sample['id']} of {sample['owner']}", "dim")
+        say(f"  e.g. {sample['owner']} (id {sample['id']})", "dim")
 
 
 def _show_lines(before: list[str], after: list[str]) -> None:

@@ -116,11 +116,12 @@ def _sessions_of(admin: AdminServiceStub, subject: str) -> list[api.SessionSumma
 
 
 def _heading(session: api.SessionSummary) -> str:
+    """The id stands apart, or it would be read as 3GPP's PDU session ID."""
     parts = (
-        f"{noun_for(session.type)} {session.id} of {session.owner}",
+        f"{noun_for(session.type)} of {session.owner}",
         *session.addresses,
         session.dnn and f"DNN {session.dnn}",
         session.slice and f"slice {session.slice}",
     )
     status = word_for(session, "status")
-    return ", ".join(filter(None, parts)) + (status and f": {status}")
+    return f"{', '.join(filter(None, parts))} (id {session.id})" + (status and f": {status}")

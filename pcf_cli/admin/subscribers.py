@@ -98,9 +98,14 @@ def reset(admin: AdminServiceStub, supi: str, allowance: str | None) -> api.Subs
     return _update(admin, api.UpdateSubscriberRequest(supi=supi, reset_allowances=names))
 
 
-def delete(admin: AdminServiceStub, supi: str) -> api.SubscriberStatus:
+def delete(admin: AdminServiceStub, supi: str, as_json: bool) -> None:
     admin.DeleteSubscriber(api.DeleteSubscriberRequest(supi=supi), timeout=TIMEOUT)
-    return fetch(admin, supi)
+    subscriber = fetch(admin, supi)
+    if as_json:
+        show_json(subscriber)
+    else:
+        listed = "; the policy still lists them" if subscriber.HasField("listed") else ""
+        say(f"forgot what was stored of {subscriber.supi}{listed}")
 
 
 def show(subscriber: api.SubscriberStatus, as_json: bool) -> None:

@@ -12,7 +12,10 @@ commands.add_typer(_sessions, name="sessions")
 
 Subject = Annotated[
     str,
-    typer.Argument(help="A SUPI, a UE's address, a TMGI, SOURCE,GROUP, or a session's id."),
+    typer.Argument(
+        help="A SUPI, a UE's address, a TMGI, a multicast SOURCE,GROUP, a bdtRefId, "
+        "or a session's id."
+    ),
 ]
 
 

@@ -116,4 +116,4 @@ def delete(
     from pcf_cli.admin.channel import admin_service
 
     with admin_service(config, grpc) as admin:
-        subscribers.show(subscribers.delete(admin, supi), as_json)
+        subscribers.delete(admin, supi, as_json)

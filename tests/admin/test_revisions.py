@@ -25,7 +25,7 @@ def test_diff_apply_history_and_rollback_at_the_terminal(live, operator, tmp_pat
         "ambr, in 1 PDU session",
         "- 100 Mbps",
         "+ 2 Mbps",
-        f"e.g. session {smf.id} of {smf.supi}",
+        f"e.g. {smf.supi} (id {smf.id})",
     ]
     assert "1 of 1" in result.stderr
     assert (smf.notifications, operator.revision.number) == ([], before)

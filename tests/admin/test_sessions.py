@@ -44,7 +44,9 @@ def test_explain_gives_each_value_its_rule_and_line(live, operator):
     wait_for(lambda: {s.status for s in operator.sessions()} == {api.PEER_STATUS_ACCEPTED})
 
     shown = rows(run(live, "explain", smf.ipv4).stdout)
-    assert shown[0] == f"PDU session {smf.id} of {smf.supi}, {smf.ipv4}, DNN ims, slice 1: accepted"
+    assert shown[0] == (
+        f"PDU session of {smf.supi}, {smf.ipv4}, DNN ims, slice 1 (id {smf.id}): accepted"
+    )
     assert "ambr 3 Mbps rule '[red]voice' 12 accepted" in shown
     assert "abroad 6 no roaming is false, not true" in shown
 
@@ -211,7 +213,7 @@ def test_an_mbs_session_is_listed_predicted_and_explained(live, operator):
     operator.apply(policy_with(100, "mbs_rules: [{then: {allow: false, reason: closed}}]"))
     assert "closed" in value(operator.explain(mbs.id), "refusal").value
     assert run(live, "sessions", "terminate", mbs.id).stdout == (
-        f"MBS session {mbs.id} of 00a1b2-001-01, 198.51.100.1,232.0.0.1: removed\n"
+        f"MBS session of 00a1b2-001-01, 198.51.100.1,232.0.0.1 (id {mbs.id}): removed\n"
     )
     assert live.http.get(association).problem == (404, "MBS_POLICY_ASSOCIATION_NOT_FOUND")
     live.http.get(context).expect(200)

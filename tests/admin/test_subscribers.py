@@ -74,7 +74,8 @@ def test_set_changes_only_what_it_is_given_and_delete_undoes_it(live, admin):
     assert fetch(admin, smf.supi).stored == api.SubscriberTerms(
         plan="gold", groups=["testers", "lab"]
     )
-    admin.DeleteSubscriber(api.DeleteSubscriberRequest(supi=smf.supi))
+    said = run(live, "subscribers", "delete", smf.supi).stdout
+    assert said == f"forgot what was stored of {smf.supi}; the policy still lists them\n"
     smf.wait_for(lambda: downlink(smf) == 100)
     assert not fetch(admin, smf.supi).policy_counters
 

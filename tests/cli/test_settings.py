@@ -12,7 +12,7 @@ from pcf_common.settings import Address, Settings
 from pcf_common.settings.loading import load_settings
 from pcf_common.settings.model import Section
 from pcf_common.settings.sources import SettingsError
-from tests.support import ROOT
+from tests.support import ROOT, run_pcf
 
 REFERENCE = (ROOT / "docs" / "settings.md").read_text("utf-8")
 
@@ -163,3 +163,10 @@ def test_a_fault_between_sections_is_not_blamed_on_the_last_line(load):
 def test_the_example_in_the_reference_loads(load):
     example = re.search(r"```yaml\n(.*?)```", REFERENCE, re.DOTALL)[1]
     assert load(example).timers.notification == 2
+
+
+def test_the_help_gives_the_real_defaults():
+    shown = run_pcf("serve", "--help").stdout
+    defaults = load_settings(None, environment={})
+    for name in ("sbi", "grpc", "ops", "database"):
+        assert f"{getattr(defaults, name)}." in shown
