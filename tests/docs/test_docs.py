@@ -54,3 +54,13 @@ def test_the_tests_that_coverage_names_exist():
     named = set(re.findall(r"\btest_\w+", (ROOT / "docs/coverage.md").read_text("utf-8")))
     assert named
     assert named - known == set()
+
+
+def test_the_test_files_that_coverage_names_exist_and_hold_their_tests():
+    text = (ROOT / "docs/coverage.md").read_text("utf-8")
+    named = re.findall(r"`([\w/]+(?:\.py|/))(?:::(\w+))?`", text)
+    assert named
+    for path, test in set(named) - {("tests/", "")}:
+        found = list((ROOT / "tests").rglob(path.rstrip("/")))
+        assert found, path
+        assert not test or any(f"def {test}(" in file.read_text() for file in found), test
