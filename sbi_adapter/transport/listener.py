@@ -13,12 +13,15 @@ from starlette.types import ASGIApp
 
 from pcf_common.settings import Address, Settings
 from sbi_adapter.transport.protocols import EitherProtocol
+from sbi_adapter.waiting import in_background
 
 log = logging.getLogger(__name__)
 
 # Network functions keep their connections open, and closing one can race with a request.
 IDLE_SECONDS = 3600
 BACKLOG = 2048
+# How long a stopping server waits for a peer to confirm the end of TLS.
+_FAREWELL_SECONDS = 1
 
 
 def listen(address: Address, purpose: str) -> socket.socket:
@@ -86,6 +89,18 @@ class HttpServer(uvicorn.Server):
                 connection,
                 ssl=self._tls,
             )
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        async with in_background(self._cut_off_silent_peers()):
+            await super().shutdown(sockets)
+
+    async def _cut_off_silent_peers(self) -> None:
+        """A client that does not read its idle connection would hold up the stop to its limit."""
+        while True:
+            closed = [each for each in self.server_state.connections if each.transport.is_closing()]
+            await asyncio.sleep(_FAREWELL_SECONDS if closed else 0.1)
+            for connection in self.server_state.connections.intersection(closed):
+                connection.transport.abort()
 
     @contextmanager
     def capture_signals(self) -> Generator[None, None, None]:

@@ -131,6 +131,11 @@ class Http1Protocol(ZttpProtocol):
                 self.timeout_keep_alive, self.timeout_keep_alive_handler
             )
 
+    def connection_lost(self, exc: Exception | None) -> None:
+        super().connection_lost(exc)
+        # After a reset uvicorn leaves the idle timer running, which holds the connection's memory.
+        self._unset_keepalive_if_required()
+
     def send_400_response(self, msg: str) -> None:
         cycle = self.cycle
         if cycle is not None and not cycle.response_complete:

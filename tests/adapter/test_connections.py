@@ -1,16 +1,20 @@
 """Long-lived, broken and closing connections."""
 
 import asyncio
+import gc
 import json
 import random
 import signal
 import socket
+import struct
+import weakref
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pyqwest
 import pytest
+import uvloop
 from h2 import events
 from h2.connection import H2Connection
 from h2.settings import SettingCodes
@@ -23,6 +27,7 @@ from sbi_adapter.transport.listener import HttpServer
 from tests.adapter.raw_http2 import raw_http2
 from tests.adapter.scripted_core import NO_ANSWER
 from tests.support import SM_POLICIES, Smf, wait_for
+from tests.support.certificates import Authority
 from tests.support.waiting import DEADLINE_SECONDS
 
 UPDATE = SM_POLICIES + "/1/update"
@@ -225,3 +230,52 @@ def test_a_stop_waits_for_the_first_request_of_a_new_connection():
             return await reader.read()
 
     assert asyncio.run(answer()).startswith(b"HTTP/1.1 204")
+
+
+@pytest.mark.parametrize(
+    "opening", [b"GET / HTTP/1.1\r\nHost: pcf\r\n\r\n", b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"]
+)
+def test_a_connection_that_is_reset_leaves_no_memory_behind(opening):
+    async def reset():
+        server = HttpServer(Response(status_code=204), 30)
+        with (
+            socket.create_server(("127.0.0.1", 0)) as port,
+            socket.create_connection(port.getsockname()) as client,
+        ):
+            await server.adopt(port.accept()[0])
+            client.sendall(opening)
+            await asyncio.to_thread(client.recv, 1)
+            (held,) = map(weakref.ref, server.server_state.connections)
+            client.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+
+        def is_freed():
+            gc.collect()
+            return held() is None
+
+        await asyncio.to_thread(wait_for, is_freed, "the connection to be freed")
+
+    uvloop.run(reset())
+
+
+def test_a_stop_does_not_wait_for_a_silent_peer_to_end_tls(tmp_path, caplog):
+    authority = Authority(tmp_path)
+
+    def connect(address):
+        connection = socket.create_connection(address)
+        client = authority.client_context().wrap_socket(connection, server_hostname="localhost")
+        client.sendall(b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n")
+        assert client.recv(1)
+        return client
+
+    async def serve():
+        # Its limit is below the 30 s after which the event loop would give up on the peer.
+        server = HttpServer(Response(), 25, authority.server_context())
+        stop, port = asyncio.Event(), socket.create_server(("127.0.0.1", 0))
+        serving = asyncio.create_task(server.serve_until(stop, port))
+        with await asyncio.to_thread(connect, port.getsockname()):
+            stop.set()
+            await serving
+            return server.open_connections
+
+    assert uvloop.run(serve()) == 0
+    assert "ERROR" not in caplog.text
