@@ -36,6 +36,7 @@ class Traffic:
         tolerances = Tolerances(links.registry, strict=settings.strict)
         api_root = ApiRoot(settings)
         self._gate = Gate(settings, links.core)
+        self.admission = self._gate.admission
         app = sbi_app(Shared(self._gate, tolerances, api_root, TimeLimit(BODY_SECONDS)))
         self.server = HttpServer(
             ObservedApp(app, APIS, links.registry),

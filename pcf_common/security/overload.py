@@ -61,6 +61,8 @@ class _Lane:
     patience: float
     # When each began, oldest first.
     started: dict[int, float] = field(default_factory=dict)
+    # Those of them that have a priority and began beyond the limit.
+    urgent: set[int] = field(default_factory=set)
     shedding_until: float = 0
 
 
@@ -76,6 +78,7 @@ class _Place:
     def __exit__(self, *exception: object) -> None:
         self.admission.in_progress -= 1
         del self.lane.started[self.number]
+        self.lane.urgent.discard(self.number)
 
 
 class Admission:
@@ -86,6 +89,10 @@ class Admission:
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self.in_progress = 0
+        # By id, who created each emergency session.
+        self.emergencies = Recent[str, str](MAX_EMERGENCIES)
+        # Told of each that was created here, with its id and creator.
+        self.on_emergency: Callable[[str, str], None] = lambda session_id, caller: None
         self._settings = settings
         self._emergency_dnns = emergency_dnns
         self._clock = clock
@@ -94,8 +101,6 @@ class Admission:
         # By caller, the time up to which it has used its rate.
         self._used_until = Recent[str, float](MAX_CALLERS)
         self._quiet_until: dict[Cause, float] = {}
-        # By id, who created each emergency session.
-        self._emergencies = Recent[str, str](MAX_EMERGENCIES)
 
     def place_for(self, request: Message, caller: str, priority: Callable[[], int]) -> _Place:
         """To be held, with `with`, until the request is answered. Raises Overloaded.
@@ -108,6 +113,8 @@ class Admission:
         if refusal is not None and not self._is_exempt(request, caller):
             raise self._logged(refusal, type(request), caller, now)
         number = next(self._numbers)
+        if len(lane.started) >= lane.limit and priority() < DEFAULT_PRIORITY:
+            lane.urgent.add(number)
         lane.started[number] = now
         return _Place(self, lane, number)
 
@@ -127,12 +134,14 @@ class Admission:
             raise self._logged(refusal, request_type, caller, now)
 
     def holds_emergency(self, caller: str, session_id: str) -> bool:
-        return self._emergencies.get(session_id) == caller
+        return self.emergencies.get(session_id) == caller
 
     def note_answer(self, request: Message, response: Message, caller: str) -> None:
         """Later requests about an emergency session hold only its id, so that is remembered."""
         if is_emergency(request, self._emergency_dnns()):
-            self._emergencies.put(_session_id(response), caller)
+            session_id = _session_id(response)
+            self.emergencies.put(session_id, caller)
+            self.on_emergency(session_id, caller)
 
     def _is_exempt(self, request: Message, caller: str) -> bool:
         if session_id := _session_id(request):
@@ -175,12 +184,11 @@ class Admission:
         self, lane: _Lane, priority: Callable[[], int], now: float
     ) -> Overloaded | None:
         if self.in_progress < MAX_IN_PROGRESS:
-            waiting = len(lane.started)
-            if waiting < lane.limit or not self._is_behind(lane, now):
+            if len(lane.started) < lane.limit or not self._is_behind(lane, now):
                 return None
-            # From twice the room for the least urgency to about five times for the most.
+            # Room of their own, since the backlog that started the shedding may be of any length.
             urgency = DEFAULT_PRIORITY - priority()
-            if urgency > 0 and waiting < lane.limit * (2 + urgency // 8):
+            if urgency > 0 and len(lane.urgent) < lane.limit * (1 + urgency // 8):
                 return None
         lane.shedding_until = now + _CALM_SECONDS
         return Overloaded(Cause.NF_CONGESTION, "the PCF is overloaded", retry_after=1)

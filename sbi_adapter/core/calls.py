@@ -31,8 +31,8 @@ _HEALTH_SECONDS = 2
 class Core:
     def __init__(self, link: CoreLink, time_limit: float) -> None:
         self.connected = asyncio.Event()
-        # As the core last gave them.
-        self.emergency_dnns = frozenset[str]()
+        # As the core last gave them. Until its first answer, they are the policy's default.
+        self.emergency_dnns = frozenset({"sos"})
         self._link = link
         self._time_limit = TimeLimit(time_limit)
         self._ids = count(1)

@@ -70,7 +70,7 @@ class Gate:
         self._core = core
         self._authenticates = sbi.authenticates
         self._authenticator = Authenticator(settings, sbi, instance_id_of(settings))
-        self._admission = Admission(settings.overload, lambda: core.emergency_dnns)
+        self.admission = Admission(settings.overload, lambda: core.emergency_dnns)
         self._deadlines = Deadlines() if settings.overload.deadlines else None
 
     async def run(self) -> None:
@@ -82,7 +82,7 @@ class Gate:
         name = identity or (request.scope["client"] or ("",))[0]
         if self._deadlines is not None:
             self._deadlines.check(name, request.headers)
-        return Pass(self._core, self._admission, request.headers, identity, name)
+        return Pass(self._core, self.admission, request.headers, identity, name)
 
     def _identity_of(self, request: Request, service: str | None) -> str:
         names: tuple[str, ...] = request.scope["state"][CLIENT_NAMES]

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 
 from sbi_adapter.waiting import first_of, in_background
+from sbi_adapter.workers.emergencies import Emergencies
 from sbi_adapter.workers.wire import Ends, Question, Report, hear, say
 
 log = logging.getLogger(__name__)
@@ -21,11 +22,12 @@ _ANSWER_SECONDS = 2
 class Handle:
     """Outlasts the worker's process: `attend` takes up each one in turn."""
 
-    def __init__(self, number: int, use_tokens: asyncio.Event) -> None:
+    def __init__(self, number: int, use_tokens: asyncio.Event, emergencies: Emergencies) -> None:
         self.number = number
         # None while there is no process, or it is starting.
         self.report: Report | None = None
         self._use_tokens = use_tokens
+        self._emergencies = emergencies
         self._connections: socket.socket | None = None
         self._writer: asyncio.StreamWriter | None = None
         self._awaited: deque[asyncio.Future[Report]] = deque()
@@ -47,10 +49,12 @@ class Handle:
         ends.connections.setblocking(False)
         self._connections, self._writer = ends.connections, writer
         with closing(ends.connections), closing(writer):
+            self._emergencies.start_over(self.number)
             self._ask()
             async with in_background(self._poll(kill)):
                 while report := await hear(reader):
                     self.report, self._silent_polls = report, 0
+                    self._emergencies.add(report.emergencies)
                     if not (awaited := self._awaited.popleft()).done():
                         awaited.set_result(report)
                 self.report = self._connections = self._writer = None
@@ -72,13 +76,16 @@ class Handle:
         """An empty one if the worker gives none."""
         if self.report is not None:
             with suppress(TimeoutError):
-                return await asyncio.wait_for(self._ask(wants_metrics), _ANSWER_SECONDS)
+                # Python 3.11's wait_for would swallow a cancellation that meets the answer.
+                async with asyncio.timeout(_ANSWER_SECONDS):
+                    return await self._ask(wants_metrics)
         return Report()
 
     def _ask(self, wants_metrics: bool = False) -> asyncio.Future[Report]:
         self._awaited.append(answer := asyncio.get_running_loop().create_future())
         if self._writer is not None and not self._writer.is_closing():
-            say(self._writer, Question(self._use_tokens.is_set(), wants_metrics))
+            news = self._emergencies.take_news(self.number)
+            say(self._writer, Question(self._use_tokens.is_set(), wants_metrics, news))
         return answer
 
     async def _poll(self, kill: Callable[[], None]) -> None:

@@ -13,6 +13,7 @@ from sbi_adapter.api_root import ApiRoot
 from sbi_adapter.links import START_SECONDS, Links
 from sbi_adapter.transport.listener import BACKLOG, adapter_ports
 from sbi_adapter.waiting import first_of, in_background, readable
+from sbi_adapter.workers.emergencies import Emergencies
 from sbi_adapter.workers.handle import Handle
 from sbi_adapter.workers.ops import ParentOps
 
@@ -43,8 +44,8 @@ async def serve(
         # One worker would give a peer its Location, and another a notification that differs.
         raise OSError(f"workers: with sbi at {settings.sbi}, several workers need api_root")
     links = Links(settings)
-    use_tokens = links.neighbours.tokens.needed
-    workers = [Handle(number + 1, use_tokens) for number in range(settings.workers)]
+    use_tokens, emergencies = links.neighbours.tokens.needed, Emergencies()
+    workers = [Handle(number + 1, use_tokens, emergencies) for number in range(settings.workers)]
     processes = processes_of(settings, workers)
     ops = ParentOps(links, workers, stop)
     try:

@@ -31,6 +31,8 @@ class Question:
     # Whether the NRF has demanded access tokens, which only the parent hears.
     use_tokens: bool
     wants_metrics: bool
+    # The emergency sessions that it has not been told of: by id, who created each.
+    emergencies: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Report:
     closed_connections: int = 0
     neighbours: list[Health] = field(default_factory=list)
     metrics: list[Metric] = field(default_factory=list)
+    # The emergency sessions that it has created since its last report.
+    emergencies: dict[str, str] = field(default_factory=dict)
 
 
 def new_ends() -> tuple[Ends, Ends]:

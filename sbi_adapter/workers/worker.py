@@ -4,6 +4,8 @@ import asyncio
 import socket
 from contextlib import closing, suppress
 
+from pcf_common.recent import Recent
+from pcf_common.security.overload import MAX_EMERGENCIES, Admission
 from pcf_common.settings import Settings
 from sbi_adapter.links import Links
 from sbi_adapter.traffic import Traffic
@@ -18,7 +20,11 @@ async def serve(ends: Ends, settings: Settings, stop: asyncio.Event) -> None:
     links = Links(settings)
     traffic = Traffic(links)
     intake = _Intake(traffic.server)
-    async with links.kept_open(), traffic.flowing(), in_background(_answer(ends, links, intake)):
+    async with (
+        links.kept_open(),
+        traffic.flowing(),
+        in_background(_answer(ends, links, intake, traffic.admission)),
+    ):
         await asyncio.gather(
             intake.run(ends.connections, stop), traffic.server.serve_until(intake.ended)
         )
@@ -66,16 +72,22 @@ class _Intake:
                 task.add_done_callback(self._handshakes.discard)
 
 
-async def _answer(ends: Ends, links: Links, intake: _Intake) -> None:
+async def _answer(ends: Ends, links: Links, intake: _Intake, admission: Admission) -> None:
+    created = Recent[str, str](MAX_EMERGENCIES)
+    admission.on_emergency = created.put
     reader, writer = await asyncio.open_unix_connection(sock=ends.talk)
     with closing(writer):
         while (question := await hear(reader)) and not writer.is_closing():
             if question.use_tokens:
                 links.neighbours.tokens.needed.set()
+            for session_id, caller in question.emergencies.items():
+                admission.emergencies.put(session_id, caller)
             report = Report(
                 links.core.connected.is_set() and not intake.ended.is_set(),
                 intake.closed_connections,
                 list(links.neighbours.health.values()),
                 list(links.registry.collect()) if question.wants_metrics else [],
+                dict(created),
             )
+            created.clear()
             say(writer, report)

@@ -1,22 +1,24 @@
 """An adapter with several workers, as real processes."""
 
 import asyncio
+import json
 import os
 import signal
 import socket
 import ssl
 from collections import Counter
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from http.client import HTTPSConnection
 
 import psutil
 import pytest
 
+from pcf.v1.sm_policy_control_pb2 import CreateSmPolicyResponse
 from pcf_cli.ports import is_listening
 from pcf_common.settings import Settings
 from sbi_adapter.workers import parent
 from tests.adapter.raw_http2 import raw_http2
-from tests.support import SM_POLICIES, Af, Answer, Smf, run_pcf, wait_for
+from tests.support import SM_POLICIES, Af, Answer, RestClient, Smf, run_pcf, sm_context, wait_for
 from tests.support.certificates import Authority
 from tests.support.nrf import Nrf
 from tests.support.processes import Process
@@ -40,6 +42,11 @@ def wait_for_connections(pcf, *counts):
     wait_for(lambda: by_worker(pcf, "pcf_adapter_worker_connections") == list(counts), counts)
 
 
+def wait_for_both(pcf):
+    """/readyz passes with one, which would be given every connection."""
+    wait_for(lambda: by_worker(pcf, "pcf_adapter_worker_ready") == [1, 1], "both workers")
+
+
 def has_ended(process):
     try:
         return process.status() == psutil.STATUS_ZOMBIE
@@ -52,6 +59,7 @@ def test_they_share_the_work_and_are_one_pcf(start_pcf, peer):
     nrf.management.answer_next(Answer(201, {"heartBeatTimer": 60, "customInfo": {"oauth2": True}}))
     pcf = start_pcf(workers=2, nrf={"api_root": nrf.url}, udr={"api_root": udr.url})
     wait_for(lambda: "registered in the NRF" in pcf.adapter.log)
+    wait_for_both(pcf)
 
     # A new connection goes to the worker with the fewest.
     with ExitStack() as stack:
@@ -62,14 +70,16 @@ def test_they_share_the_work_and_are_one_pcf(start_pcf, peer):
         clients = [stack.enter_context(raw_http2(pcf.sbi_address)) for _ in range(3)]
         assert [each.status_of(each.open("GET", UNKNOWN)) for each in clients] == [404] * 3
         wait_for_connections(pcf, 2, 2)
-        assert by_worker(pcf, "pcf_sbi_requests_total", status="404") == [2, 1]
+        wait_for(lambda: by_worker(pcf, "pcf_sbi_requests_total", status="404") == [2, 1])
 
     # Each asks the UDR, with the token that only their parent was told to use.
-    for _ in range(3):
+    def both_have_asked():
         smf = Smf(pcf).open()
         Af(smf).open()
         smf.wait_for_rules(2)
-    wait_for(lambda: all(by_worker(pcf, "pcf_neighbour_requests_total", nf_type="UDR")))
+        return all(by_worker(pcf, "pcf_neighbour_requests_total", nf_type="UDR"))
+
+    wait_for(both_have_asked)
     assert all("authorization" in request.headers for request in udr.inbox.requests)
     (registration,) = nrf.received("PUT")
     instance_id = registration.body["nfInstanceId"].encode()
@@ -102,25 +112,55 @@ def test_they_share_the_work_and_are_one_pcf(start_pcf, peer):
 
 def test_a_worker_that_dies_or_hangs_is_replaced(start_front):
     front = start_front(workers=2)
-    hanging, dying = (pids(front.adapter, worker)[0] for worker in WORKERS)
-    os.kill(hanging, signal.SIGSTOP)
+    hanging, dying = (psutil.Process(pids(front.adapter, worker)[0]) for worker in WORKERS)
     try:
-        wait_for(lambda: by_worker(front, "pcf_adapter_worker_ready") == [0, 1])
-        front.sent("POST", UNKNOWN + "/delete", {})
-
-        os.kill(dying, signal.SIGSTOP)
+        hanging.suspend()
+        dying.suspend()
         wait_for(lambda: front.ops.get("/readyz").content == b"no worker is ready\n")
-        os.kill(dying, signal.SIGKILL)
+        dying.kill()
         front.adapter.wait_until(front.is_ready, "another worker")
-        front.http.reconnect()
+        # But for its silence, the first would be given this connection.
         front.sent("POST", UNKNOWN + "/delete", {})
 
         front.adapter.wait_until(lambda: len(pids(front.adapter, 1)) == 2, "the first's successor")
-    except BaseException:
-        os.kill(hanging, signal.SIGKILL)
-        raise
-    wait_for(lambda: by_worker(front, "pcf_adapter_worker_ready") == [1, 1])
+    finally:
+        for worker in (hanging, dying):
+            with suppress(psutil.NoSuchProcess):
+                worker.kill()
+    wait_for_both(front)
     assert front.adapter.log_lines(message="worker 1 has stopped answering, and is killed")
+
+
+def test_an_emergency_session_is_spared_by_every_worker(start_front):
+    # Each takes one request, and then none for 1,000 s.
+    front = start_front(workers=2, overload={"caller_rate": 0.001})
+    wait_for_both(front)
+    first, second = front.http, RestClient(front.url)
+    for client in (first, second):
+        client.post(UNKNOWN + "/delete", {}).expect(204)
+        client.post(UNKNOWN + "/delete", {}).expect(429)
+    wait_for_connections(front, 1, 1)
+
+    # This core never names the emergency DNNs, as none has before its first answer.
+    front.script.reply = CreateSmPolicyResponse(sm_policy_id="7")
+    body = json.dumps(sm_context(dnn="?", notificationUri="http://smf.test"))
+    first.post(SM_POLICIES, body.replace("?", r"\u0053o\u0053").encode()).expect(201)
+    front.script.reply = None
+
+    def is_spared(client):
+        return client.post(SM_POLICIES + "/7/delete", {}).status == 204
+
+    assert is_spared(first)
+    wait_for(lambda: is_spared(second), "the other worker to hear of it")
+
+    # The successor has the fewest connections.
+    os.kill(pids(front.adapter, 2)[0], signal.SIGKILL)
+    front.adapter.wait_until(lambda: len(pids(front.adapter, 2)) == 2, "a successor")
+    wait_for_both(front)
+    second.reconnect()
+    second.post(UNKNOWN + "/delete", {}).expect(204)
+    second.post(UNKNOWN + "/delete", {}).expect(429)
+    assert is_spared(second)
 
 
 def test_under_serve_they_renew_tls_and_outlive_no_parent(tmp_path, new_address):
@@ -141,18 +181,19 @@ def test_under_serve_they_renew_tls_and_outlive_no_parent(tmp_path, new_address)
         return closing(HTTPSConnection(*addresses["sbi"], context=context, timeout=30))
 
     def names_served():
-        """On a connection to each worker."""
+        """On two connections. None while a worker has yet to reach the core."""
         issued = authority.issue("smf")
         with connect(issued) as first, connect(issued) as second:
             for connection in (first, second):
                 connection.request("GET", UNKNOWN)
-                assert connection.getresponse().status == 404
+                if connection.getresponse().status != 404:
+                    return None
             return [dict(each.sock.getpeercert()["subject"][-1]) for each in (first, second)]
 
     serve.spawn()
     try:
         serve.wait_until(lambda: serve.log_lines(message="the PCF is up"), "the PCF")
-        assert names_served() == [{"commonName": "pcf"}] * 2
+        assert wait_for(names_served) == [{"commonName": "pcf"}] * 2
         with connect(None) as stranger, pytest.raises(OSError):  # noqa: PT011, PT012
             stranger.request("GET", UNKNOWN)
             stranger.getresponse()

@@ -81,6 +81,22 @@ def test_a_burst_is_taken_and_a_standing_queue_is_shed_by_rank():
     assert load.offer(CREATE, 100) == 100
 
 
+def test_a_priority_finds_room_however_long_the_backlog_is():
+    load = Load(concurrency=8)
+    assert load.offer(CREATE, 500) == 500
+    load.now += 0.6
+    assert [load.offer(CREATE, 100, priority=each) for each in (24, 23, 0)] == [0, 8, 24]
+    load.close()
+    assert [load.offer(CREATE, 100, priority=each) for each in (24, 23, 0)] == [8, 8, 24]
+
+
+def test_a_flood_that_all_has_a_priority_is_shed_too():
+    load = Load(concurrency=8)
+    assert load.offer(CREATE, 500, priority=0) == 500
+    load.now += 0.6
+    assert load.offer(CREATE, 1, priority=0) == 0
+
+
 def test_a_call_on_a_pdu_session_has_twice_the_time_and_room_of_a_new_session():
     load, call = Load(concurrency=8), af.CreateAppSessionRequest()
     assert [load.offer(request, 32) for request in (CREATE, call)] == [32, 32]
@@ -187,7 +203,7 @@ def test_the_sbi_sheds_creates_while_the_core_is_behind_and_then_limits_a_caller
     assert refused.problem == (429, "NF_CONGESTION_RISK")
     assert 1 <= int(refused.headers["retry-after"]) <= 20
     # Its body is not looked at.
-    assert pcf.http.post(SM_POLICIES, {"supi": 1}).problem == (429, "NF_CONGESTION_RISK")
+    wait_for(lambda: leaving.get().status == pcf.http.post(SM_POLICIES, {"supi": 1}).status == 429)
     Smf(pcf, dnn="sos").open().delete().expect(204)
     get = SmPolicyControlServiceStub(pcf.channel).GetSmPolicy
     request = sm.GetSmPolicyRequest(sm_policy_id=leaving.id)
