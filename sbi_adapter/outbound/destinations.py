@@ -10,7 +10,7 @@ from pcf_common.settings.outbound import Outbound
 from sbi_adapter.outbound.cache import Cache, Lifetime
 from sbi_adapter.transport.answer import NotSent, Refused
 
-# CoreLink-local, multicast, broadcast, and the IPv6 address of a cloud's metadata service.
+# Link-local, multicast, broadcast, and the IPv6 address of a cloud's metadata service.
 _REFUSED_BY_DEFAULT = (
     *("169.254.0.0/16", "fe80::/10", "224.0.0.0/4", "ff00::/8"),
     *("255.255.255.255/32", "fd00:ec2::254/128"),

@@ -1,4 +1,4 @@
-"""The check of addresses. CoreLink-local ones are put to the check alone, and never to a client."""
+"""The check of addresses. Link-local ones are put to the check alone, and never to a client."""
 
 import asyncio
 import socket

@@ -91,6 +91,7 @@ spec:
             # Nodes take a moment to stop sending new connections to a pod that is leaving.
             preStop:
               sleep: {seconds: 5}
+          # For one process. With `workers`, add 128Mi to both figures for each worker.
           resources:
             requests: {cpu: 500m, memory: 128Mi}
             limits: {memory: 512Mi}
