@@ -56,8 +56,10 @@ def has_ended(process):
 
 def test_they_share_the_work_and_are_one_pcf(start_pcf, peer):
     nrf, udr = Nrf(peer), Udr(peer)
-    nrf.management.answer_next(Answer(201, {"heartBeatTimer": 60, "customInfo": {"oauth2": True}}))
-    pcf = start_pcf(workers=2, nrf={"api_root": nrf.url}, udr={"api_root": udr.url})
+    terms = {"heartBeatTimer": 600, "customInfo": {"oauth2": True}}
+    nrf.management.answer_next(Answer(201, terms))
+    # A mock's first answer is slow, and the PCF would ask again.
+    pcf = start_pcf(workers=2, nrf={"api_root": nrf.url, "timeout": 30}, udr={"api_root": udr.url})
     wait_for(lambda: "registered in the NRF" in pcf.adapter.log)
     wait_for_both(pcf)
 
