@@ -28,10 +28,15 @@ class Step(NamedTuple):
     is_last: bool
 
 
-def next_step(held: SmPolicyDecision, wanted: SmPolicyDecision, profile: SmfProfile) -> Step:
-    """Rules are removed in a step of their own, before any is added or changed."""
+def next_step(
+    held: SmPolicyDecision, wanted: SmPolicyDecision, profile: SmfProfile, lost: Container[str] = ()
+) -> Step:
+    """Rules are removed in a step of their own, before any is added or changed.
+
+    The SMF may no longer hold those that are `lost`, so they are removed even if still wanted.
+    """
     change = SmPolicyDecision()
-    leaving = {rule_id for rule_id in held.pcc_rules if rule_id not in wanted.pcc_rules}
+    leaving = {id_ for id_ in held.pcc_rules if id_ not in wanted.pcc_rules or id_ in lost}
     for rule_id in wanted.pcc_rules:
         if not _restate_rule(held, wanted, rule_id, profile, change):
             leaving.add(rule_id)

@@ -40,7 +40,7 @@ def remember_previous(association: SmAssociation, change: SmPolicyDecision) -> N
 def prepare_fallback(association: SmAssociation, slot: RuleSlot, *, fails_again: bool) -> None:
     """For a failure that crossed a change to the rule, and so may be about the change before.
 
-    `fails_again` is as for `restore_rule`, which follows once the change has been answered.
+    `fails_again` is as for `restore_rule`.
     """
     if not slot.HasField("previous"):
         if not fails_again:
@@ -54,20 +54,13 @@ def prepare_fallback(association: SmAssociation, slot: RuleSlot, *, fails_again:
     doubt_rule(association.in_doubt, association.accepted, slot.pcc_rule_id)
 
 
-def take_back_failed(association: SmAssociation) -> None:
-    """Before rules in doubt are stated again, so that none is in a version that has failed."""
-    accepted, in_doubt = association.accepted, association.in_doubt
-    for rule_id, slot in slots_by_id(association).items():
-        has_failed = slot.failed_digest and slot.HasField("previous")
-        if has_failed and rule_id in in_doubt.pcc_rules and rule_id in accepted.pcc_rules:
-            restore_rule(association, slot, fails_again=False)
-            doubt_rule(in_doubt, accepted, rule_id)
-
-
 def restore_rule(association: SmAssociation, slot: RuleSlot, *, fails_again: bool) -> None:
     """`fails_again` if it is the version that stayed after the last failure which has failed."""
     rule_id, is_in_doubt = slot.pcc_rule_id, slot.HasField("earlier")
     if slot.HasField("previous"):
+        for um_id in slot.previous.um_decs.keys() - association.accepted.um_decs.keys():
+            # Thresholds that come back with the rule may have been used up before it changed.
+            association.in_doubt.um_decs[um_id].um_id = um_id
         copy_rule(slot.previous, rule_id, association.accepted)
         slot.ClearField("previous")
     elif is_in_doubt and fails_again:

@@ -6,7 +6,7 @@ from pcf.v1.notification_pb2 import Notification
 from pcf.v1.sm_policy_control_pb2 import SM_POLICY_ASSOCIATION_RELEASE_CAUSE_UE_SUBSCRIPTION
 from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
 from pcf_grpc.access.reconcile import follow_subscriber
-from pcf_grpc.decide.compare import apply_change, next_step
+from pcf_grpc.decide.compare import Step, apply_change, next_step
 from pcf_grpc.decide.derive import derive
 from pcf_grpc.decide.layout import Wanted, lay_out
 from pcf_grpc.delivery.callbacks import route_of
@@ -67,13 +67,13 @@ def deliver(tx: Tx, association: SmAssociation, wanted: Wanted, delay: float = 0
     association.behind = True
     if tx.queued(association.id) or not can_be_notified(association):
         return
-    change, is_last = next_step(association.accepted, wanted.decision, wanted.draft.profile)
+    change, is_last = step_toward(association, wanted)
     if association.in_doubt.ByteSize():
-        if not doubts.can_wait_for(association.in_doubt, change):
+        if not doubts.can_wait_for(association, change):
             notify_smf(tx, association, doubts.take_restatement(association), delay)
             return
         doubts.drop_replaced_grants(association.in_doubt, change)
-        is_last &= not association.in_doubt.um_decs
+        is_last &= not association.in_doubt.ByteSize()
     # A question may need a rule stated again, which does not mix with other changes to rules.
     ask_anew = association.has_new_question and not (change.pcc_rules or change.nulls)
     retried = mark_sent(association, wanted, change, ask_anew)
@@ -81,6 +81,12 @@ def deliver(tx: Tx, association: SmAssociation, wanted: Wanted, delay: float = 0
     if change.ByteSize():
         gap = association.heard_at + wanted.draft.profile.notification_gap - tx.now
         notify_smf(tx, association, change, max(delay, gap))
+
+
+def step_toward(association: SmAssociation, wanted: Wanted) -> Step:
+    # `accepted` has such a rule only if the report of its loss overtook the answer that took it.
+    lost = [rule_id for rule_id, (_, slot) in wanted.rules.items() if slot.inactive]
+    return next_step(association.accepted, wanted.decision, wanted.draft.profile, lost)
 
 
 def can_be_notified(association: SmAssociation) -> bool:

@@ -10,7 +10,7 @@ from pcf.v1.sm_policy_decision_pb2 import (
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from pcf_grpc.decide.bundles import digest
-from pcf_grpc.decide.compare import entries_touched, next_step, restate_entry
+from pcf_grpc.decide.compare import entries_touched, restate_entry
 from pcf_grpc.decide.layout import Wanted
 from pcf_grpc.decide.restating import restate
 from pcf_grpc.subscriber.access_info import heard_from, take_access_info
@@ -25,6 +25,7 @@ from pcf_grpc.subscriber.reconcile import (
     mark_accepted,
     mark_sent,
     reconcile_others,
+    step_toward,
 )
 from pcf_grpc.subscriber.rule_reports import take_rule_reports, take_session_rule_reports
 from pcf_grpc.subscriber.sm_facts import take_facts
@@ -96,7 +97,7 @@ def _answer(
     answer = SmPolicyDecision()
     # An answer could overtake a notification in flight, so changes then wait for the next one.
     if not tx.queued(association.id):
-        answer, is_last = next_step(accepted, wanted.decision, wanted.draft.profile)
+        answer, is_last = step_toward(association, wanted)
         if is_last:
             return answer
     # Thresholds cannot wait: an answer without them stops the monitoring.

@@ -176,16 +176,16 @@ def test_a_change_that_fails_before_its_answer_is_not_made_again(world, version)
     patch(world, deliver=False, marBwUl="80 Kbps")
     world.notification_arrives("answer late")
     world.session.report_rule("1", "unchanged", lost=False)
-    world.notification_arrives("answered")
-    world.notification_arrives("answered")
-    assert world.smf.rules[0].gbr == (64000, 64000)
+    for _ in range(3):
+        world.notification_arrives("answered")
+        assert world.smf.rules[0].gbr == (64000, 64000)
     assert not world.core.deliverable()
 
 
 def test_an_smf_that_fails_each_statement_of_a_rule_before_it_answers_is_left_alone(world):
     patch(world, deliver=True, contVer=None)
     patch(world, deliver=False, marBwUl="80 Kbps")
-    for number in range(4):
+    for number in range(6):
         if world.core.deliverable():
             world.notification_arrives("answer late")
             failure = {"pccRuleIds": ["1"], "ruleStatus": "ACTIVE", "failureCode": "RES_ALLO_FAIL"}
@@ -210,3 +210,12 @@ def test_reports_that_overtake_each_answer_get_no_more_than_the_allowance():
     assert world.smf.decision["sessRules"]["1"]["authSessAmbr"]["uplink"] == "1 Mbps"
     assert not world.core.deliverable()
     world.teardown()
+
+
+def test_a_rule_that_fails_before_its_answer_is_installed_when_its_af_asks_again(world):
+    """TS 29.512 4.2.4.15: INACTIVE means that the SMF does not have it."""
+    patch(world, deliver=False, number=3, **media("any", 3, rtcp=False))
+    world.notification_arrives("answer late")
+    world.session.report_rule("3", "lost", lost=False)
+    patch(world, deliver=False, number=3)
+    assert rule_ids(world) == ["1", "2", "3"]
