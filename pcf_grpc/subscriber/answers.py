@@ -26,6 +26,7 @@ from pcf_grpc.subscriber.af_reports import events_uri
 from pcf_grpc.subscriber.app_sessions import unsubscribe
 from pcf_grpc.subscriber.context import Tx, log
 from pcf_grpc.subscriber.endings import remove_app_session, remove_association
+from pcf_grpc.subscriber.fallbacks import restore_session_rule, was_refused
 from pcf_grpc.subscriber.reconcile import mark_accepted, notify_smf, reconcile, reconcile_others
 from pcf_grpc.subscriber.rule_reports import take_rule_reports, take_session_rule_reports
 from pcf_grpc.subscriber.sm_facts import take_facts
@@ -85,6 +86,8 @@ def _accepted(
 ) -> None:
     association.rejections = 0
     mark_accepted(association, change)
+    if was_refused(association, change):
+        restore_session_rule(association)
     partial = answer.partial_success_reports
     given = (answer.ue_camping_rep, *(report.ue_camping_rep for report in partial))
     camping = [news for news in given if news.ByteSize()]

@@ -72,6 +72,21 @@ def restore_rule(association: SmAssociation, slot: RuleSlot, *, fails_again: boo
         doubt_rule(association.in_doubt, association.accepted, rule_id)
 
 
+def refuse_session_rule(association: SmAssociation, in_flight: SmPolicyDecision) -> None:
+    """For a failure that has overtaken the answer to the change. See `was_refused`."""
+    rule = session_rule_in(in_flight)
+    # What is only stated again has no version to give way to.
+    if rule != association.accepted.sess_rules[SESSION_RULE_ID]:
+        association.refused_session_rule = digest(rule)
+        doubt_session_rule(association.in_doubt)
+
+
+def was_refused(association: SmAssociation, change: SmPolicyDecision) -> bool:
+    """Whether the SMF has already reported that it failed at this change's session rule."""
+    refused = association.refused_session_rule
+    return bool(refused and change.sess_rules) and refused == digest(session_rule_in(change))
+
+
 def restore_session_rule(association: SmAssociation) -> None:
     rule = association.accepted.sess_rules[SESSION_RULE_ID]
     is_in_doubt = association.HasField("earlier_session_rule")

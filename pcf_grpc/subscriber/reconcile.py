@@ -51,8 +51,11 @@ def derive_wanted(tx: Tx, association: SmAssociation, asking: str = "") -> Wante
             )
     wanted = lay_out(draft)
     note_guaranteed_rates(wanted)
-    for pra_id in [id_ for id_ in association.presence if id_ not in wanted.decision.pra_infos]:
-        del association.presence[pra_id]
+    if unwatched := [id_ for id_ in association.presence if id_ not in wanted.decision.pra_infos]:
+        for pra_id in unwatched:
+            del association.presence[pra_id]
+        # What the SMF does not watch must not count, and it may have.
+        return derive_wanted(tx, association, asking)
     forget_unwatched(draft)
     association.rederive_at = draft.valid_until or 0
     return wanted

@@ -16,7 +16,12 @@ from pcf_grpc.decide.draft import SESSION_RULE_ID
 from pcf_grpc.decide.restating import doubt_rule
 from pcf_grpc.subscriber.af_flows import Reported, has_failure_code, slots_by_id
 from pcf_grpc.subscriber.context import Tx, log
-from pcf_grpc.subscriber.fallbacks import prepare_fallback, restore_rule, restore_session_rule
+from pcf_grpc.subscriber.fallbacks import (
+    prepare_fallback,
+    refuse_session_rule,
+    restore_rule,
+    restore_session_rule,
+)
 from pcf_grpc.subscriber.finding import changes_in_flight
 from pcf_grpc.subscriber.outcomes import (
     carries_signalling,
@@ -74,7 +79,11 @@ def take_session_rule_reports(
     """A change of the session rule failed, so the one before it stays (TS 29.512 4.2.4.21)."""
     if any(SESSION_RULE_ID in report.rule_ids for report in reports):
         log(tx, association.id, "the SMF could not enforce the session rule")
-        restore_session_rule(association)
+        crossed = [change for change in changes_in_flight(tx, association) if change.sess_rules]
+        if crossed:
+            refuse_session_rule(association, crossed[-1])
+        else:
+            restore_session_rule(association)
 
 
 def _record_failure(

@@ -219,3 +219,29 @@ def test_a_rule_that_fails_before_its_answer_is_installed_when_its_af_asks_again
     world.session.report_rule("3", "lost", lost=False)
     patch(world, deliver=False, number=3)
     assert rule_ids(world) == ["1", "2", "3"]
+
+
+def test_the_failure_of_a_session_rule_overtakes_the_answer_that_took_it(world):
+    before = world.smf.decision["sessRules"]
+    world.af_patches(0, {"mpsId": "mps", "resPrio": "PRIO_16"}, False)
+    world.notification_arrives("answer late")
+    assert world.smf.decision["sessRules"] != before
+    world.smf.decision = world.smf.decision | {"sessRules": before}
+    world.session.update({"sessRuleReports": [{"ruleIds": ["1"], "ruleStatus": "ACTIVE"}]})
+    world.deliver_all()
+    assert world.session.wanted()["sessRules"] == before
+
+
+def test_a_presence_that_the_smf_was_not_asked_to_watch_routes_nothing():
+    area = {"trackingAreaList": [{"plmnId": {"mcc": "001", "mnc": "01"}, "tac": "9999"}]}
+    routing = {
+        "routeToLocs": [{"dnai": "edge", "routeProfId": "near"}],
+        "spVal": {"presenceInfoList": {"7": {"praId": "7"} | area}},
+    }
+    call = {"notifUri": "http://af.test", "suppFeat": "f", "afRoutReq": routing}
+    world = PolicyMachine(Free5gcSmf)
+    world.af_creates(call | {"medComponents": components(media("any", rtcp=False))}, deliver=True)
+    assert world.apps
+    world.session.update({"repPraInfos": {"7": {"praId": "7", "presenceState": "IN_AREA"}}})
+    assert not any("routeToLocs" in rule.traffic_control for rule in world.smf.rules)
+    world.teardown()
