@@ -66,7 +66,7 @@ def test_explain_gives_each_value_its_rule_and_line(live, operator):
 
 @pytest.mark.parametrize("width", [40, 80, 120])
 def test_a_narrow_terminal_cuts_no_word(live, operator, width):
-    operator.apply(POLICY)
+    operator.roll_out(POLICY)
     smf = Smf(live).open()
     for arguments in (("explain", smf.id), ("sessions", "list"), ("policy", "history")):
         wide = run(live, *arguments, COLUMNS="400").stdout.replace("─", "")
