@@ -10,6 +10,7 @@ from pcf.store.v1.access_pb2 import AmfPolicy
 from pcf.v1.am_policy_control_pb2 import AmPolicyUpdate, AmRequestTrigger, SmfSelectionData
 from pcf.v1.location_pb2 import PresenceInfo
 from pcf.v1.ue_policy_control_pb2 import UePolicyUpdate, UeRequestTrigger
+from pcf_common.messages import copy_of
 
 PolicyUpdate = AmPolicyUpdate | UePolicyUpdate
 
@@ -26,7 +27,7 @@ def ue_triggers(policy: AmfPolicy) -> list[UeRequestTrigger.ValueType]:
 
 def am_change(held: Sequence[AmfPolicy], wanted: AmfPolicy) -> tuple[AmPolicyUpdate, AmfPolicy]:
     """The change, and what is held after it. That is not always all that is wanted."""
-    after = _copy(wanted)
+    after = copy_of(wanted)
     # These cannot be removed. A restriction can be lifted; of the others the AMF keeps the last.
     if any(each.HasField("serv_area_res") for each in held):
         after.serv_area_res.SetInParent()
@@ -62,7 +63,7 @@ def am_change(held: Sequence[AmfPolicy], wanted: AmfPolicy) -> tuple[AmPolicyUpd
 
 
 def ue_change(held: Sequence[AmfPolicy], wanted: AmfPolicy) -> tuple[UePolicyUpdate, AmfPolicy]:
-    after = _copy(wanted)
+    after = copy_of(wanted)
     # The OpenAPI allows no null for one area of several, so it stays until all are removed.
     if after.pras:
         for pra_id in held[0].pras.keys() - after.pras.keys():
@@ -101,9 +102,3 @@ def _value(policy: AmfPolicy, name: _ValueName) -> object:
 
 def _lists(area: PresenceInfo) -> set[str]:
     return {field.name for field, _ in area.ListFields()}
-
-
-def _copy(policy: AmfPolicy) -> AmfPolicy:
-    copy = AmfPolicy()
-    copy.CopyFrom(policy)
-    return copy

@@ -7,7 +7,7 @@ from pcf.store.v1.subscriber_pb2 import AppSession, SmAssociation
 from pcf.v1.af_events_pb2 import AfEvent
 from pcf.v1.app_session_pb2 import AppSessionContextReqData
 from pcf.v1.charging_pb2 import ChargingData
-from pcf.v1.common_pb2 import PDU_SESSION_TYPE_ETHERNET, PDU_SESSION_TYPE_UNSTRUCTURED, Arp
+from pcf.v1.common_pb2 import Arp
 from pcf.v1.media_pb2 import MediaComponent
 from pcf.v1.sm_policy_decision_pb2 import (
     ConditionData,
@@ -26,7 +26,7 @@ from pcf_common.features import SmFeature
 from pcf_common.problems import Problem
 from pcf_grpc.decide.smf_profiles import SmfProfile
 from pcf_grpc.policy import Policy, Trace
-from pcf_grpc.policy.facts import SessionFacts
+from pcf_grpc.policy.facts import SessionFacts, carries_ip
 from pcf_grpc.policy.terms import AccessSteering, MediaTerms, SessionTerms, Terms
 
 SESSION_RULE_ID = "1"
@@ -124,8 +124,7 @@ class Draft:
 
     @property
     def carries_ip(self) -> bool:
-        kind = self.facts.context.pdu_session_type
-        return kind not in (PDU_SESSION_TYPE_ETHERNET, PDU_SESSION_TYPE_UNSTRUCTURED)
+        return carries_ip(self.facts.context)
 
     @property
     def detects_applications(self) -> bool:

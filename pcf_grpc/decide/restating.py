@@ -78,6 +78,10 @@ def doubt_rule(doubt: SmPolicyDecision, held: SmPolicyDecision, rule_id: str) ->
         _lose_all(doubt.qos_mon_decs[key])
 
 
+def doubt_thresholds(doubt: SmPolicyDecision, um_id: str) -> None:
+    doubt.um_decs[um_id].um_id = um_id
+
+
 def doubt_session_rule(doubt: SmPolicyDecision) -> None:
     _lose_all(_lose_all(doubt.sess_rules[SESSION_RULE_ID]).auth_def_qos)
 

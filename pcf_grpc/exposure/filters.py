@@ -11,10 +11,10 @@ from pcf.v1.event_exposure_pb2 import (
     PC_EVENT_PLMN_CH,
     EthernetFlowInfo,
     IpFlowInfo,
-    PcEventExposureSubsc,
     ServiceIdentification,
 )
 from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData
+from pcf_common.messages import copy_of
 from pcf_grpc.decide.derive import live_app_sessions
 from pcf_grpc.decide.subscriptions import TRIGGERS
 from pcf_grpc.policy.identifiers import slice_text
@@ -30,8 +30,7 @@ class Interest:
 
     def __init__(self, subscription: ExposureSubscription) -> None:
         # A copy, so that the subscription's waiting reports are not kept in memory with it.
-        request = PcEventExposureSubsc()
-        request.CopyFrom(subscription.request)
+        request = copy_of(subscription.request)
         self.events = frozenset(request.event_subs)
         self.triggers = frozenset(t for event in self.events for t in TRIGGERS[AF_EVENTS[event]])
         self._group = request.group_id.lower()

@@ -12,6 +12,7 @@ from pcf.v1 import event_exposure_pb2 as api
 from pcf.v1.notification_pb2 import OUTCOME_CONTEXT_NOT_FOUND, Notification, NotificationAnswer
 from pcf_common.causes import Cause
 from pcf_common.features import ExposureFeature
+from pcf_common.messages import copy_of
 from pcf_grpc.exposure.filters import Interest
 from pcf_grpc.network.state import RESUME_SECONDS
 from pcf_grpc.records.ids import id_lookup, not_found
@@ -114,8 +115,7 @@ def events_for(
     for observation in observations:
         if not concerns(interest, observation):
             continue
-        event = api.PcEventNotification()
-        event.CopyFrom(observation.event)
+        event = copy_of(observation.event)
         if not is_extended:
             event.ClearField("pdu_session_info")
         elif (service := interest.service_among(observation.services)) is not None:

@@ -21,6 +21,7 @@ from pcf_grpc.policy.usage import balance, reset_usage
 from pcf_grpc.policy.usage_limits import Quota, quota_of
 from pcf_grpc.policy.values import MAX_VOLUME
 from pcf_grpc.subscriber.context import Tx
+from pcf_grpc.subscriber.finding import changes_in_flight
 
 _LONGEST_TIME = 2**32 - 1
 
@@ -145,7 +146,7 @@ def _is_due(tx: Tx, allowance: Allowance) -> bool:
     key = allowance.monitoring_key(tx.now)
     for association in tx.record.sm_associations.values():
         # The SMF may be counting under a grant before its answer to that grant has come.
-        sent = (each.sm_policy_update.sm_policy_decision for each in tx.queued(association.id))
+        sent = changes_in_flight(tx, association)
         if any(key in decision.um_decs for decision in (association.accepted, *sent)):
             return False
     return any(_unwritten(tx, allowance))

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from pcf.v1.sm_policy_decision_pb2 import PccRule, TrafficControlData
 from pcf.v1.traffic_pb2 import FLOW_STATUS_DISABLED, FLOW_STATUS_ENABLED
+from pcf_common.messages import copy_of
 from pcf_grpc.policy.allowances import Allowance
 from pcf_grpc.policy.flows import Flow
 from pcf_grpc.policy.restrictions import Restriction
@@ -60,8 +61,7 @@ def restrict(terms: SessionTerms, restriction: Restriction, is_ip: bool) -> Sess
 def _restrict_rule(rule: OperatorRule, restriction: Restriction) -> OperatorRule:
     if throttle := restriction.throttle:
         return replace(rule, max_rate=lower_rates(throttle, rule.max_rate or throttle))
-    control = TrafficControlData()
-    control.CopyFrom(rule.traffic_control)
+    control = copy_of(rule.traffic_control)
     if restriction.redirect is None:
         control.flow_status = FLOW_STATUS_DISABLED
         control.ClearField("redirect_info")

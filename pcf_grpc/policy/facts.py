@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pcf.store.v1.profile_pb2 import SessionPolicyState
 from pcf.store.v1.subscriber_pb2 import Subscriber
 from pcf.v1.app_session_pb2 import AppSessionContextReqData
+from pcf.v1.common_pb2 import PDU_SESSION_TYPE_ETHERNET, PDU_SESSION_TYPE_UNSTRUCTURED
 from pcf.v1.media_pb2 import MediaComponent
 from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData
 
@@ -31,3 +32,8 @@ class MediaFacts:
     component: MediaComponent
     # Some of its sub-components are marked AF_SIGNALLING.
     signalling: bool
+
+
+def carries_ip(context: SmPolicyContextData) -> bool:
+    kind = context.pdu_session_type
+    return kind not in (PDU_SESSION_TYPE_ETHERNET, PDU_SESSION_TYPE_UNSTRUCTURED)

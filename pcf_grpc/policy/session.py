@@ -9,7 +9,7 @@ from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData
 from pcf_grpc.policy.arp import fill_arp
 from pcf_grpc.policy.definitions import Definitions
 from pcf_grpc.policy.enforcement import apply_spent, restrict
-from pcf_grpc.policy.facts import SessionFacts
+from pcf_grpc.policy.facts import SessionFacts, carries_ip
 from pcf_grpc.policy.qos import STANDARD_5QIS, QosChoice, show_qos
 from pcf_grpc.policy.rules import Layer, Outcome, Rule, RuleSet, subscriber_denial_of
 from pcf_grpc.policy.session_facts import (
@@ -32,7 +32,6 @@ from pcf_grpc.policy.usage import balance, show_balance
 from pcf_grpc.policy.values import capped, show_rates
 
 _BUILT_IN_QOS = QosProfile(9, is_gbr=False, arp=ArpTerms(9, may_preempt=False, preemptable=True))
-_NOT_IP = (common_pb2.PDU_SESSION_TYPE_ETHERNET, common_pb2.PDU_SESSION_TYPE_UNSTRUCTURED)
 _NOT_ADMITTED = "the operator's policy does not admit this PDU session"
 
 SessionRule = Rule[SessionMatch, SessionSettings]
@@ -112,7 +111,7 @@ class SessionSection:
         valid_until: float | None,
     ) -> SessionTerms:
         settings = outcome.settings
-        is_ip = context.pdu_session_type not in _NOT_IP
+        is_ip = carries_ip(context)
         ambr = _ambr_before_ceiling(settings, context)
         triggers = smf_triggers(outcome, self._definitions)
         terms = SessionTerms(

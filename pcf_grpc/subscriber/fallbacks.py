@@ -8,7 +8,7 @@ from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
 from pcf_grpc.decide.bundles import copy_rule, digest
 from pcf_grpc.decide.compare import session_rule_in
 from pcf_grpc.decide.draft import SESSION_RULE_ID
-from pcf_grpc.decide.restating import doubt_rule, doubt_session_rule
+from pcf_grpc.decide.restating import doubt_rule, doubt_session_rule, doubt_thresholds
 from pcf_grpc.subscriber.af_flows import slots_by_id
 
 
@@ -60,7 +60,7 @@ def restore_rule(association: SmAssociation, slot: RuleSlot, *, fails_again: boo
     if slot.HasField("previous"):
         for um_id in slot.previous.um_decs.keys() - association.accepted.um_decs.keys():
             # Thresholds that come back with the rule may have been used up before it changed.
-            association.in_doubt.um_decs[um_id].um_id = um_id
+            doubt_thresholds(association.in_doubt, um_id)
         copy_rule(slot.previous, rule_id, association.accepted)
         slot.ClearField("previous")
     elif is_in_doubt and fails_again:

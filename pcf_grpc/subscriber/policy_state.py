@@ -17,7 +17,7 @@ _NEW_CREDIT = n7.POLICY_CONTROL_REQUEST_TRIGGER_REALLO_OF_CREDIT
 _REVALIDATION = n7.POLICY_CONTROL_REQUEST_TRIGGER_RE_TIMEOUT
 
 
-def note_update(association: SmAssociation, update: SmPolicyUpdateContextData, now: float) -> None:
+def note_update(association: SmAssociation, update: SmPolicyUpdateContextData) -> None:
     """Keeps, in `association.policy_state`, what the operator's rules need of an SMF's report."""
     state, triggers = association.policy_state, update.rep_policy_ctrl_req_triggers
     if _REVALIDATION in triggers:

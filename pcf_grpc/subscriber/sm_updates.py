@@ -48,7 +48,7 @@ def update_association(tx: Tx, request: UpdateSmPolicyRequest) -> SmPolicyDecisi
     association.heard_at = tx.now
     request_digest = digest(update)
     take_facts(tx, association, update)
-    note_update(association, update, tx.now)
+    note_update(association, update)
     repeated = request_digest == association.last_update.request_digest
     held_before = set(association.accepted.pcc_rules)
     if POLICY_CONTROL_REQUEST_TRIGGER_AN_INFO in update.rep_policy_ctrl_req_triggers:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from pcf.store.v1.subscriber_pb2 import SmAssociation
 from pcf.v1.charging_pb2 import AccuUsageReport, UsageMonitoringData
+from pcf_grpc.decide.restating import doubt_thresholds
 from pcf_grpc.policy.usage import add_usage
 from pcf_grpc.subscriber.context import Tx
 from pcf_grpc.subscriber.finding import changes_in_flight
@@ -37,7 +38,7 @@ def _note_end_of_counting(tx: Tx, association: SmAssociation, reported: set[str]
     for change in changes_in_flight(tx, association):
         # The report may be under thresholds whose acceptance is still on its way.
         for um_id in reported & change.um_decs.keys():
-            association.in_doubt.um_decs[um_id].um_id = um_id
+            doubt_thresholds(association.in_doubt, um_id)
     counting = association.accepted.um_decs
     for um_id in reported & counting.keys():
         exempt = list(counting[um_id].ex_usage_pcc_rule_ids)

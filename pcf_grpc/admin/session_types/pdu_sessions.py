@@ -5,6 +5,7 @@ from collections.abc import Collection
 from pcf.store.v1.subscriber_pb2 import SmAssociation, Subscriber
 from pcf.v1 import admin_sessions_pb2 as api
 from pcf.v1.sm_policy_control_pb2 import SM_POLICY_ASSOCIATION_RELEASE_CAUSE_OTHER
+from pcf_common.messages import copy_of
 from pcf_grpc.admin.explanations import explanation_of
 from pcf_grpc.admin.session_types.base import BY_COMMAND, SessionType, Status
 from pcf_grpc.admin.session_types.sm_standing import SESSION_RULE_MEMBERS, SmStanding
@@ -74,8 +75,7 @@ class PduSessions(SessionType[Subscriber]):
     def outlook(self, tx: Tx, session_id: str) -> dict[str, str] | None:
         if can_be_notified(tx.record.sm_associations[session_id]):
             return None
-        association = SmAssociation()
-        association.CopyFrom(tx.record.sm_associations[session_id])
+        association = copy_of(tx.record.sm_associations[session_id])
         wanted = lay_out(derive(tx.policy, tx.record, association, tx.now))
         association.accepted.CopyFrom(wanted.decision)
         return _values(association)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from pcf.store.v1.subscriber_pb2 import SmAssociation
 from pcf.v1 import admin_sessions_pb2 as api
+from pcf_common.messages import copy_of
 from pcf_grpc.admin.session_types.base import Status, peer_status
 from pcf_grpc.admin.session_types.wording import pcc_rule_text
 from pcf_grpc.decide.bundles import digest
@@ -13,6 +14,7 @@ from pcf_grpc.decide.layout import Wanted, lay_out
 from pcf_grpc.decide.operator_rules import planned_name
 from pcf_grpc.policy import Trace
 from pcf_grpc.subscriber.context import Tx
+from pcf_grpc.subscriber.finding import changes_in_flight
 
 # By the policy's setting that each stands for.
 SESSION_RULE_MEMBERS = {"ambr": "auth_sess_ambr", "default_qos": "auth_def_qos"}
@@ -29,8 +31,7 @@ class SmStanding:
     @classmethod
     def of(cls, tx: Tx, association: SmAssociation, trace: Trace | None = None) -> "SmStanding":
         # Laid out as if nothing had been refused, so that what was refused can be shown.
-        unrefused = SmAssociation()
-        unrefused.CopyFrom(association)
+        unrefused = copy_of(association)
         unrefused.refused_session_rule = b""
         for slot in unrefused.rule_slots.values():
             slot.failed_digest = b""
@@ -43,9 +44,7 @@ class SmStanding:
             for setting, member in SESSION_RULE_MEMBERS.items()
         }
         in_flight = {
-            rule_id
-            for notification in tx.queued(association.id)
-            for rule_id in notification.sm_policy_update.sm_policy_decision.pcc_rules
+            rule_id for change in changes_in_flight(tx, association) for rule_id in change.pcc_rules
         }
         rules = []
         for rule_id, (planned, slot) in wanted.rules.items():
