@@ -10,6 +10,7 @@ commands = typer.Typer()
 @commands.command()
 def serve(
     config: options.Config = None,
+    core: options.Core = None,
     sbi: options.Sbi = None,
     grpc: options.Grpc = None,
     ops: options.Ops = None,
@@ -25,6 +26,7 @@ def serve(
 
     settings = options.settings_from(
         config,
+        core=core,
         sbi=sbi,
         grpc=grpc,
         ops=ops,
@@ -41,6 +43,7 @@ def serve(
 @commands.command()
 def core(
     config: options.Config = None,
+    core: options.Core = None,
     grpc: options.Grpc = None,
     database: options.Database = None,
     policy: options.Policy = None,
@@ -50,7 +53,7 @@ def core(
     from pcf_cli.processes.process import CORE
 
     settings = options.settings_from(
-        config, grpc=grpc, database=database, policy=policy, log_level=log_level
+        config, core=core, grpc=grpc, database=database, policy=policy, log_level=log_level
     )
     CORE.run(settings)
 
@@ -58,6 +61,7 @@ def core(
 @commands.command()
 def adapter(
     config: options.Config = None,
+    core: options.Core = None,
     sbi: options.Sbi = None,
     grpc: options.Grpc = None,
     ops: options.Ops = None,
@@ -71,6 +75,7 @@ def adapter(
 
     settings = options.settings_from(
         config,
+        core=core,
         sbi=sbi,
         grpc=grpc,
         ops=ops,

@@ -18,6 +18,10 @@ Config = Annotated[
     Path | None,
     Option("--config", metavar="FILE", envvar="PCF_CONFIG", help="A YAML file of settings."),
 ]
+Core = Annotated[
+    str | None,
+    Option("--core", metavar="NAME", help="The 5G core to join: open5gs, free5gc, sd-core or oai."),
+]
 Sbi = Annotated[
     str | None,
     Option("--sbi", metavar="HOST:PORT", help="Where REST is served. Default: 127.0.0.1:7777."),

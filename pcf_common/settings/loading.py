@@ -11,7 +11,7 @@ from pydantic_core import ErrorDetails
 
 from pcf_common.settings import sources
 from pcf_common.settings.model import Settings
-from pcf_common.settings.section import Section
+from pcf_common.settings.section import Section, laid_over
 from pcf_common.settings.sources import Given, SettingsError
 
 
@@ -43,14 +43,8 @@ def _merged(given: list[Given]) -> dict[str, Any]:
             continue
         for name in reversed(key[1:]):
             value = {name: value}
-        tree = _laid_over(tree, {key[0]: value})
+        tree = laid_over(tree, {key[0]: value})
     return tree
-
-
-def _laid_over(below: object, above: Any) -> Any:
-    if not (isinstance(below, dict) and isinstance(above, dict)):
-        return above
-    return below | {name: _laid_over(below.get(name), value) for name, value in above.items()}
 
 
 def _names_beside(key: tuple[str, ...]) -> list[str]:

@@ -1,18 +1,28 @@
 """What can be set, with the defaults."""
 
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from pcf_common.settings.amf import Amf
+from pcf_common.settings.cores import CORES, CoreName
 from pcf_common.settings.neighbours import Bsf, Chf, Udr
 from pcf_common.settings.nrf import Nrf
 from pcf_common.settings.nwdaf import Nwdaf
 from pcf_common.settings.outbound import NeighbourSettings, Outbound, Scp
 from pcf_common.settings.overload import Overload
-from pcf_common.settings.section import Address, AnyCase, ApiRoot, HostPort, Seconds, Section
+from pcf_common.settings.section import (
+    Address,
+    AnyCase,
+    ApiRoot,
+    HostPort,
+    Seconds,
+    Section,
+    laid_over,
+)
 from pcf_common.settings.security import Security
+from pcf_common.settings.smf import Smf
 from pcf_common.settings.telemetry import Tracing
 from pcf_common.settings.tls import Tls
 
@@ -45,6 +55,8 @@ class Timers(Section):
 
 
 class Settings(Section):
+    core: Annotated[CoreName, AnyCase] | None = None
+    """The 5G core that this PCF joins. It chooses the defaults of the settings that it needs."""
     sbi: HostPort = Address("127.0.0.1", 7777)
     """Where the adapter serves 3GPP's REST APIs."""
     grpc: HostPort = Address("127.0.0.1", 50051)
@@ -68,6 +80,7 @@ class Settings(Section):
     log_format: Annotated[Literal["auto", "json", "text"], AnyCase] = "auto"
     """With `auto`, text on a terminal and one JSON object a line elsewhere."""
     timers: Timers = Timers()
+    smf: Smf = Smf()
     nrf: Nrf = Nrf()
     scp: Scp = Scp()
     udr: Udr = Udr()
@@ -80,6 +93,12 @@ class Settings(Section):
     tracing: Tracing = Tracing()
     security: Security = Security()
     overload: Overload = Overload()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _over_those_of_the_core(cls, given: Any) -> Any:
+        core = CORES.get(str(given.get("core")).lower()) if isinstance(given, dict) else None
+        return laid_over(core.settings, given) if core else given
 
     @model_validator(mode="after")
     def _has_tls_files_if_needed(self) -> Self:

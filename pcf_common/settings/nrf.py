@@ -17,6 +17,21 @@ Slice = Annotated[
     AfterValidator(str.lower),
 ]
 Dnn = Annotated[str, matching(r"[A-Za-z0-9._-]{1,100}", "a DNN, such as internet")]
+Scope = Annotated[
+    str, matching(r"n[a-z0-9]{2,8}-[a-z0-9-]{1,64}", "a service's name, such as nsmf-callback")
+]
+Scopes = Annotated[tuple[Scope, ...], Field(max_length=4)]
+
+
+class CallbackScopes(Section):
+    """The scopes of the tokens to try, in turn, in notifications. Default: they carry none."""
+
+    smf: Scopes = ()
+    """For an address at which the NRF lists an SMF."""
+    amf: Scopes = ()
+    """For an address at which the NRF lists an AMF."""
+    nef: Scopes = ()
+    """For an address at which the NRF lists an NEF."""
 
 
 class Nrf(Section):
@@ -42,5 +57,6 @@ class Nrf(Section):
     """The seconds between heartbeats that are proposed. The NRF decides."""
     tokens: bool = False
     """Get OAuth2 access tokens from the NRF, and send them to neighbours."""
+    callback_scopes: CallbackScopes = CallbackScopes()
     timeout: Timeout = 3
     """Seconds for one request to the NRF."""

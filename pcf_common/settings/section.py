@@ -1,7 +1,7 @@
 """The base class of a section of settings, and the value types that sections share."""
 
 import re
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
 
@@ -44,6 +44,13 @@ Seconds = Annotated[float, Field(gt=0, le=365 * 86400)]
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+
+def laid_over(below: object, above: Any) -> Any:
+    """Merges two trees of settings. Where both give a value, `above` wins."""
+    if not (isinstance(below, dict) and isinstance(above, dict)):
+        return above
+    return below | {name: laid_over(below.get(name), value) for name, value in above.items()}
 
 
 def matching(pattern: str, expected: str) -> AfterValidator:

@@ -23,6 +23,9 @@ _PREFIX = "PCF_"
 # PCF_CONFIG names the file. Kubernetes sets the others for a Service whose name starts with "pcf".
 _NOT_A_SETTING = re.compile(r"PCF_CONFIG|\w+_SERVICE_(HOST|PORT\w*)|\w+_PORT(_\d+_\w+)?")
 
+# Too many names resemble the other two, such as PCF_CORE_IP and PCF_SMF_1.
+_MISSPELT = Settings.model_fields.keys() - {"core", "smf"}
+
 
 class SettingsError(Exception):
     """The settings cannot be used. The message says where the fault was written."""
@@ -51,7 +54,7 @@ def from_variables(environment: Mapping[str, str]) -> Iterator[Given]:
             if _NOT_A_SETTING.fullmatch(name):
                 continue
             # Refuse only a likely misspelling: deployments have their own variables, like PCF_IP.
-            if not get_close_matches(key[0], Settings.model_fields, cutoff=0.7):
+            if not get_close_matches(key[0], _MISSPELT, cutoff=0.7):
                 log.warning("%s is not a setting, and is ignored", name)
                 continue
         yield Given(key, _variable_value(text.strip()), name)

@@ -1,6 +1,7 @@
 """Sends one notification."""
 
 import time
+from functools import partial
 
 import orjson
 
@@ -12,6 +13,7 @@ from sbi_adapter.callbacks.kinds import CALLBACKS
 from sbi_adapter.codec import encode
 from sbi_adapter.core.failures import to_retry, unanswered
 from sbi_adapter.identity.api_root import ApiRoot
+from sbi_adapter.nrf.callback_tokens import CallbackTokens
 from sbi_adapter.outbound.router import (
     JSON,
     Hop,
@@ -33,8 +35,16 @@ _OUTCOME_PRECEDENCE = (pb.OUTCOME_RETRY, pb.OUTCOME_CONTEXT_NOT_FOUND, pb.OUTCOM
 
 
 class Sender:
-    def __init__(self, router: Router, scp: Scp, api_root: ApiRoot, tolerances: Tolerances) -> None:
+    def __init__(
+        self,
+        router: Router,
+        scp: Scp,
+        tokens: CallbackTokens,
+        api_root: ApiRoot,
+        tolerances: Tolerances,
+    ) -> None:
         self._router = router
+        self._tokens = tokens
         self._scp = configured_hop(scp.api_root) if scp.callbacks else None
         self._api_root = api_root
         self._tolerances = tolerances
@@ -94,8 +104,12 @@ class Sender:
             # TS 29.500 6.10.7
             headers["3gpp-sbi-callback"] = CALLBACKS[kind].name
         request = Outgoing("POST", headers, orjson.dumps(document), deadline)
-        answer = await self._router.send(request, Hop(uri), self._scp)
+        send = partial(self._router.send, target=Hop(uri), scp=self._scp)
+        nf_type = CALLBACKS[kind].nf_type
+        answer = await self._tokens.send(request, nf_type, uri, send)
         result = interpret(answer, self._tolerances, has_reports=kind == "sm_policy_update")
+        if answer.status == 401:
+            result.detail += f": {self._tokens.why_refused(nf_type, uri)}"
         is_unreachable = answer.status in (502, 503, 504)
         return result, is_unreachable or result.outcome == pb.OUTCOME_CONTEXT_NOT_FOUND
 

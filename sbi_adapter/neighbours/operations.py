@@ -19,8 +19,8 @@ M = TypeVar("M", bound=Message)
 class Declined(Exception):
     """The neighbour answered with a status that the operation does not take."""
 
-    def __init__(self, answer: Answer) -> None:
-        super().__init__(answer.summary)
+    def __init__(self, answer: Answer, reason: str = "") -> None:
+        super().__init__(reason or answer.summary)
         self.answer = answer
 
 
@@ -46,8 +46,13 @@ class Call:
     ) -> Answer:
         """As `Neighbour.request`, but raises Declined unless the status is 2xx or in `also`."""
         seconds = self.deadline - time.time()
-        answer = await self.neighbour.request(method, target, seconds=seconds, **options)
+        answer = await self.neighbour.request(
+            method, target, seconds=seconds, needs_path=method == "GET", **options
+        )
         self.result.status, self.result.cause = answer.status, answer.cause
+        # Whatever a 404 to a DELETE means, there is nothing left to delete.
+        if answer.is_wrong_path and method != "DELETE":
+            raise Declined(answer, self.neighbour.wrong_path(answer))
         if not answer.ok and answer.status not in also:
             raise Declined(answer)
         return answer

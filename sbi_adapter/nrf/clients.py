@@ -5,6 +5,7 @@ from dataclasses import replace
 from pcf_common.settings import Settings
 from pcf_common.settings.outbound import NeighbourSettings
 from sbi_adapter.identity.nf_instance import instance_id_of
+from sbi_adapter.nrf.callback_tokens import CallbackTokens
 from sbi_adapter.nrf.discovery import DISCOVERY, Discovery
 from sbi_adapter.nrf.tokens import Tokens
 from sbi_adapter.outbound.health import Health
@@ -24,13 +25,18 @@ class Neighbours:
         self._nrf = NeighbourSettings(api_root=settings.nrf.api_root, timeout=settings.nrf.timeout)
         self._to_nrf = Routing(router, None if settings.nrf.api_root else self._scp)
         self.tokens = Tokens(settings, self.instance_id, router)
-        self._discovery = Discovery(self.nrf(DISCOVERY), self.instance_id) if self.has_nrf else None
+        self.discovery = Discovery(self.nrf(DISCOVERY), self.instance_id)
+        self.callback_tokens = CallbackTokens(
+            settings.nrf.callback_scopes, self.tokens, self.discovery
+        )
 
     def get(self, service: Service, settings: NeighbourSettings) -> Neighbour:
         """A new client. Call it once at the start and keep the result, which remembers failures."""
         scp = None if settings.direct else self._scp
         finds = not settings.api_root and not (scp and self._delegates)
-        routing = Routing(self._router, scp, self._discovery if finds else None, self.tokens)
+        routing = Routing(
+            self._router, scp, self.discovery if finds and self.has_nrf else None, self.tokens
+        )
         return Neighbour(service, settings, routing, self._health_of(service))
 
     def nrf(self, service: Service, *, with_token: bool = True) -> Neighbour:

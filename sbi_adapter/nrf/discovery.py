@@ -2,8 +2,9 @@
 
 import random
 from collections.abc import Hashable, Sequence
+from typing import Any
 
-from sbi_adapter.nrf.search_result import Found, read_search_result
+from sbi_adapter.nrf.search_result import Found, endpoints_in, read_search_result
 from sbi_adapter.outbound.cache import Cache, Lifetime
 from sbi_adapter.outbound.neighbour import Instance, Neighbour, Parameters, Service
 from sbi_adapter.transport.answer import NoAnswer, NotSent
@@ -18,6 +19,7 @@ DEFAULT_SECONDS, LONGEST_SECONDS = 60, 3600
 STALE_SECONDS = 3600
 
 _NOTHING_FOUND = Lifetime(fresh=1, usable=1)
+_MAX_NF_TYPES = 16
 _IDENTITIES = ("supi", "gpsi")
 # Above the 124 kB to which an NRF cuts a result by default.
 _ANSWER_LIMIT = 2 * 1024 * 1024
@@ -28,6 +30,7 @@ class Discovery:
         self._nrf = nrf
         self._instance_id = instance_id
         self._cache = Cache[list[Found]](MAX_SEARCHES)
+        self._endpoints = Cache[frozenset[str]](_MAX_NF_TYPES)
 
     async def find(self, service: Service, parameters: Parameters) -> Sequence[Instance]:
         # One search serves all subscribers, unless instances are limited to ranges or groups.
@@ -41,6 +44,12 @@ class Discovery:
         ranked = sorted(found, key=lambda each: (each.priority, random.expovariate(each.capacity)))
         return [each.instance for each in ranked]
 
+    async def endpoints_of(self, nf_type: str, *, afresh: bool = False) -> frozenset[str]:
+        """Each `Uri.endpoint` at which the NRF lists a function of the type. Raises NotSent."""
+        return await self._endpoints.get(
+            nf_type, lambda: self._search_endpoints(nf_type), afresh=afresh
+        )
+
     def note_failure(self, service: Service, parameters: Parameters) -> None:
         for each in (parameters, _without_identities(parameters)):
             self._cache.expire(_key(service, each))
@@ -52,14 +61,24 @@ class Discovery:
     async def _search(
         self, service: Service, parameters: Parameters
     ) -> tuple[list[Found], Lifetime]:
+        query = {"service-names": service.name, **parameters}
+        profiles, lifetime = await self.search(service.nf_type, query)
+        found = read_search_result(profiles, service)
+        return found, lifetime if found else _NOTHING_FOUND
+
+    async def _search_endpoints(self, nf_type: str) -> tuple[frozenset[str], Lifetime]:
+        profiles, lifetime = await self.search(nf_type, {})
+        return endpoints_in(profiles, nf_type), lifetime
+
+    async def search(self, nf_type: str, parameters: Parameters) -> tuple[list[Any], Lifetime]:
+        """One request, with no cache: the profiles as they came. Raises NotSent."""
         query = {
-            "target-nf-type": service.nf_type,
+            "target-nf-type": nf_type,
             "requester-nf-type": "PCF",
             "requester-nf-instance-id": self._instance_id,
-            "service-names": service.name,
             **parameters,
         }
-        failure = f"cannot discover the {service.nf_type}"
+        failure = f"cannot discover the {nf_type}"
         try:
             answer = await self._nrf.request(
                 "GET", "/nf-instances", query=query, answer_limit=_ANSWER_LIMIT
@@ -71,12 +90,9 @@ class Discovery:
         profiles = result.get("nfInstances", False)
         if answer.status != 200 or not (profiles is None or type(profiles) is list):
             raise NotSent(f"{failure}: the NRF gave {answer.summary} and no search result")
-        found = read_search_result(profiles or [], service)
-        if not found:
-            return found, _NOTHING_FOUND
         seconds = result.get("validityPeriod")
         seconds = min(max(seconds, 1), LONGEST_SECONDS) if type(seconds) is int else DEFAULT_SECONDS
-        return found, Lifetime(seconds, seconds + STALE_SECONDS)
+        return profiles or [], Lifetime(seconds, seconds + STALE_SECONDS)
 
 
 def _without_identities(parameters: Parameters) -> Parameters:

@@ -11,6 +11,7 @@ from sbi_adapter.outbound.neighbour import Instance, Service
 from sbi_adapter.transport.uri import Uri, origin_of
 
 MAX_INSTANCES = 64
+MAX_ENDPOINTS = 16384
 
 _VERSION = re.compile(r"v[0-9]{1,3}")
 _PARTITIONS = ("supiRanges", "gpsiRanges", "supiRangeList", "gpsiRangeList", "groupId")
@@ -32,18 +33,40 @@ def read_search_result(profiles: list[Any], service: Service) -> list[Found]:
             max(_number("capacity", offer, profile, default=100), 1),
             _is_partitioned(profile, service),
         )
-        for profile in _objects(profiles)
-        if profile.get("nfStatus", "REGISTERED") == "REGISTERED"
-        for offer in _objects(profile.get("nfServiceList")) or _objects(profile.get("nfServices"))
+        for profile, offer in _offers(profiles)
         if offer.get("serviceName") == service.name
-        and offer.get("nfServiceStatus", "REGISTERED") == "REGISTERED"
-        for api_root in _api_roots(offer, profile)
+        for api_root in _api_roots(offer, profile, hosts=1)
     )
     return list(islice(found, MAX_INSTANCES))
 
 
-def _api_roots(offer: JsonObject, profile: JsonObject) -> Iterator[str]:
-    """TS 29.510 6.1.6.2.3. free5GC puts a whole API root in `apiPrefix`."""
+def endpoints_in(profiles: list[Any], nf_type: str) -> frozenset[str]:
+    """Each `Uri.endpoint` of any service of the functions of this type, by any of their names."""
+    endpoints = (
+        Uri.parse(api_root).endpoint
+        for profile, offer in _offers(profiles)
+        if profile.get("nfType") == nf_type
+        for api_root in _api_roots(offer, profile, hosts=MAX_INSTANCES)
+    )
+    return frozenset(islice(endpoints, MAX_ENDPOINTS))
+
+
+def _offers(profiles: list[Any]) -> Iterator[tuple[JsonObject, JsonObject]]:
+    """Each service that is in use, with its function's profile."""
+    return (
+        (profile, offer)
+        for profile in _objects(profiles)
+        if profile.get("nfStatus", "REGISTERED") == "REGISTERED"
+        for offer in _objects(profile.get("nfServiceList")) or _objects(profile.get("nfServices"))
+        if offer.get("nfServiceStatus", "REGISTERED") == "REGISTERED"
+    )
+
+
+def _api_roots(offer: JsonObject, profile: JsonObject, *, hosts: int) -> Iterator[str]:
+    """TS 29.510 6.1.6.2.3, with up to `hosts` for each end point.
+
+    free5GC puts a whole API root in `apiPrefix`.
+    """
     prefix = _text(offer.get("apiPrefix"))
     if "://" in prefix:
         roots = [prefix]
@@ -51,8 +74,8 @@ def _api_roots(offer: JsonObject, profile: JsonObject) -> Iterator[str]:
         scheme = _text(offer.get("scheme")) or "http"
         roots = [
             f"{origin_of(scheme, host, port)}/{prefix.lstrip('/')}"
-            for end_point in _objects(offer.get("ipEndPoints")) or [{}]
-            if (host := _host(scheme, end_point, offer, profile))
+            for end_point in _objects(offer.get("ipEndPoints"))[:MAX_INSTANCES] or [{}]
+            for host in islice(_hosts(scheme, end_point, offer, profile), hosts)
             for port in [end_point.get("port") if type(end_point.get("port")) is int else None]
         ]
     for root in dict.fromkeys(roots):
@@ -60,7 +83,10 @@ def _api_roots(offer: JsonObject, profile: JsonObject) -> Iterator[str]:
             yield str(Uri.parse(root)._replace(query="")).rstrip("/")
 
 
-def _host(scheme: str, end_point: JsonObject, offer: JsonObject, profile: JsonObject) -> str:
+def _hosts(
+    scheme: str, end_point: JsonObject, offer: JsonObject, profile: JsonObject
+) -> Iterator[str]:
+    """The best first."""
     own_name, name = offer.get("fqdn"), profile.get("fqdn")
     own = [end_point.get("ipv4Address"), end_point.get("ipv6Address")]
     shared = [*_list(profile.get("ipv4Addresses")), *_list(profile.get("ipv6Addresses"))]
@@ -68,7 +94,7 @@ def _host(scheme: str, end_point: JsonObject, offer: JsonObject, profile: JsonOb
     hosts = (
         [own_name, name, *own, *shared] if scheme == "https" else [*own, own_name, *shared, name]
     )
-    return next(filter(None, map(_text, hosts)), "")
+    return filter(None, map(_text, hosts))
 
 
 def _version(offer: JsonObject, service: Service) -> str:

@@ -1,6 +1,7 @@
 """Remembers what was looked up: names, discovered neighbours and tokens."""
 
 import asyncio
+import math
 import time
 from collections.abc import Awaitable, Callable, Hashable
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ class _Entry(Generic[V]):
     value: V | None = None
     usable_until: float = 0
     fetch_after: float = 0
+    fetched_at: float = -math.inf
     failure: str = ""
     fetching: asyncio.Task[None] | None = None
 
@@ -38,16 +40,26 @@ class Cache(Generic[V]):
         self._entries = Recent[Hashable, _Entry[V]](size)
         self._fetches: set[asyncio.Task[None]] = set()
 
-    async def get(self, key: Hashable, fetch: Callable[[], Awaitable[tuple[V, Lifetime]]]) -> V:
-        """`fetch` must have its own time limit. Raises NotSent if it fails with no value usable."""
+    async def get(
+        self,
+        key: Hashable,
+        fetch: Callable[[], Awaitable[tuple[V, Lifetime]]],
+        *,
+        afresh: bool = False,
+    ) -> V:
+        """`fetch` must have its own time limit. Raises NotSent if it fails with no value usable.
+
+        With `afresh` it waits for a new value, unless a fetch has only just ended.
+        """
         entry = self._entries.get(key) or _Entry[V]()
         self._entries.put(key, entry)
         now = time.monotonic()
-        if entry.fetching is None and now >= entry.fetch_after:
+        afresh = afresh and now >= entry.fetched_at + _RETRY_SECONDS
+        if entry.fetching is None and (afresh or now >= entry.fetch_after):
             entry.fetching = asyncio.create_task(self._refresh(entry, fetch))
             self._fetches.add(entry.fetching)
             entry.fetching.add_done_callback(self._fetches.discard)
-        if entry.fetching is not None and now >= entry.usable_until:
+        if entry.fetching is not None and (afresh or now >= entry.usable_until):
             await asyncio.shield(entry.fetching)
         if entry.value is None or now >= entry.usable_until:
             raise NotSent(entry.failure)
@@ -74,4 +86,4 @@ class Cache(Generic[V]):
             now = time.monotonic()
             entry.fetch_after, entry.usable_until = now + lifetime.fresh, now + lifetime.usable
         finally:
-            entry.fetching = None
+            entry.fetching, entry.fetched_at = None, time.monotonic()

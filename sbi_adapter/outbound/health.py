@@ -8,7 +8,7 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class Health:
-    """A failure is no answer, a 429 or a 5xx. Only a change is logged."""
+    """A failure is no answer, a 429, a 5xx but 501, or a path unknown. Only a change is logged."""
 
     nf_type: str
     # Whether the last request succeeded; None before the first.

@@ -20,6 +20,8 @@ MAX_PAUSE_SECONDS = 60
 
 # An instance that failed is the last choice for this long.
 _SUSPECT_SECONDS = 10
+# How long an instance's registered version is passed over, once it has proved wrong.
+_VERSION_SECONDS = 600
 _MAX_REMEMBERED = 1024
 _IDEMPOTENT = ("GET", "PUT", "DELETE")
 
@@ -77,6 +79,7 @@ class Neighbour:
         self._is_over_tls = (settings.api_root or "").lower().startswith("https:")
         self._paused = _ExpiringSet()
         self._suspect = _ExpiringSet()
+        self._serves_our_version = _ExpiringSet()
 
     async def request(
         self,
@@ -92,11 +95,13 @@ class Neighbour:
         seconds: float | None = None,
         follow_redirects: bool = True,
         answer_limit: int = MAX_ANSWER_BYTES,
+        needs_path: bool = False,
     ) -> Answer:
         """Gives the answer, whatever its status, or raises NoAnswer within the time limit.
 
         `target` is a path under the service's version, made with `path_of`, or an absolute URI,
         such as an earlier `Answer.location`. `discovery` has TS 29.510's query parameters.
+        With `needs_path`, a neighbour that does not serve the path counts as failing.
         """
         body = body if json is None else orjson.dumps(json)
         all_headers = {name.lower(): value for name, value in (headers or {}).items()}
@@ -111,12 +116,29 @@ class Neighbour:
                     all_headers |= self._discovery_headers(factors)
                 request = Outgoing(method, all_headers, body, end, follow_redirects, answer_limit)
                 answer = await self._send_to_any(request, hops, factors)
+                if answer.is_wrong_path and (others := self._in_our_version(hops)):
+                    answer = await self._try_our_version(request, others, factors) or answer
         except NoAnswer as error:
             self.health.record(time.monotonic() - started, str(error))
             raise
-        failed = answer.status >= 500 or answer.status == 429
-        self.health.record(time.monotonic() - started, answer.summary if failed else None)
+        self.health.record(time.monotonic() - started, self._failure_in(answer, needs_path))
         return answer
+
+    def wrong_path(self, answer: Answer) -> str:
+        """Describes a 404 that `is_wrong_path`, without the identities in its URI."""
+        name, section = self._service.name, self._service.nf_type.lower()
+        version = answer.url.partition(f"/{name}/")[2].partition("/")[0][:8]
+        return (
+            f"HTTP 404: it serves no such path under /{name}/{version}; "
+            f"check {section}.api_version and {section}.api_root"
+        )
+
+    def _failure_in(self, answer: Answer, needs_path: bool) -> str | None:
+        if needs_path and answer.is_wrong_path:
+            return self.wrong_path(answer)
+        # 501 is a sound function's answer to an operation that it does not have.
+        failed = answer.status == 429 or (answer.status >= 500 and answer.status != 501)
+        return answer.summary if failed else None
 
     async def _hops(self, target: str, query: str, factors: Parameters) -> list[Hop]:
         service, settings, routing = self._service, self._settings, self._routing
@@ -142,10 +164,35 @@ class Neighbour:
         hops = []
         for api_root, version in instances:
             root = parse_uri(api_root)
+            if root.origin in self._serves_our_version:
+                version = service.version
             path = f"{root.path}/{service.name}/{settings.api_version or version}{target}"
             configured = bool(settings.api_root) or routing.finder is None
             hops.append(Hop(root._replace(path=path, query=query), configured, root.path))
         return hops
+
+    def _in_our_version(self, hops: list[Hop]) -> list[Hop]:
+        """Those hops whose version came from the NRF and is not ours, with ours instead."""
+        if self._settings.api_version:
+            return []
+        others = []
+        for hop in hops:
+            api = f"{hop.prefix}/{self._service.name}/"
+            version, slash, rest = hop.uri.path.removeprefix(api).partition("/")
+            if hop.uri.path.startswith(api) and version != self._service.version:
+                path = api + self._service.version + slash + rest
+                others.append(hop._replace(uri=hop.uri._replace(path=path)))
+        return others
+
+    async def _try_our_version(
+        self, request: Outgoing, hops: list[Hop], factors: Parameters
+    ) -> Answer | None:
+        """free5GC's and SD-Core's UDRs register a version that they do not serve."""
+        answer = await self._send_to_any(request, hops, factors)
+        if answer.is_wrong_path or answer.status in (400, 405):
+            return None
+        self._serves_our_version.add(parse_uri(answer.url).origin, _VERSION_SECONDS)
+        return answer
 
     def _discovery_headers(self, factors: Parameters) -> dict[str, str]:
         """TS 29.500 6.10.3.2. The requester's type is in User-Agent."""

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Container, Mapping
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field, replace
 from email.utils import formatdate
@@ -42,6 +42,8 @@ class Outgoing:
     deadline: float
     follow_redirects: bool = True
     answer_limit: int = MAX_ANSWER_BYTES
+    # If given, a redirect to any other `Uri.endpoint` goes without the access token.
+    token_endpoints: Container[str] | None = None
 
 
 class Hop(NamedTuple):
@@ -105,6 +107,9 @@ class Router:
 
     async def _send_once(self, request: Outgoing, target: Hop, scp: Hop | None) -> Answer:
         headers = {**_HEADERS, **request.headers, **tracing.headers()}
+        trusted = request.token_endpoints
+        if trusted is not None and target.uri.endpoint not in trusted:
+            del headers["authorization"]
         hop, url = target, str(target.uri)
         if scp and target.uri.origin != scp.uri.origin:
             await self._check_beyond_scp(target)

@@ -44,7 +44,8 @@ class Traffic:
             server_context(settings, links.credentials),
             settings.workers,
         )
-        sender = Sender(links.router, settings.scp, api_root, tolerances)
+        tokens = links.neighbours.callback_tokens
+        sender = Sender(links.router, settings.scp, tokens, api_root, tolerances)
         self._subscriber = Subscriber(links.link, sender, Caller(settings, links.neighbours))
 
     @asynccontextmanager

@@ -45,6 +45,16 @@ class Answer:
         """Whether the same request may fare better later."""
         return self.status in (408, 429) or (self.status >= 500 and self.status != 501)
 
+    @property
+    def is_wrong_path(self) -> bool:
+        """Whether a 404 says that the server has no such API, rather than no such data.
+
+        TS 29.500 5.2.7.2 has a cause for that. A web framework's own 404 is not a JSON object.
+        """
+        if self.status != 404 or not self.body.strip():
+            return False
+        return type(self.json()) is not dict or self.cause == "RESOURCE_URI_STRUCTURE_NOT_FOUND"
+
     def json(self) -> Any:
         """None if the body is not JSON."""
         try:

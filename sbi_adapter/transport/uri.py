@@ -46,6 +46,15 @@ class Uri(NamedTuple):
         return origin_of(self.scheme, self.host, self.port)
 
     @property
+    def port_or_default(self) -> int:
+        return self.port or (443 if self.scheme == "https" else 80)
+
+    @property
+    def endpoint(self) -> str:
+        """The origin with its port spelt out, for comparing."""
+        return origin_of(self.scheme, self.host, self.port_or_default)
+
+    @property
     def ip_family(self) -> str | None:
         """ipv4 or ipv6, as 3GPP's member names start; None if the host is a name."""
         try:
@@ -57,8 +66,7 @@ class Uri(NamedTuple):
     def ip_end_point(self) -> dict[str, str | int]:
         """TS 29.510 6.1.6.2.5."""
         address = {f"{self.ip_family}Address": self.host} if self.ip_family else {}
-        port = self.port or (443 if self.scheme == "https" else 80)
-        return {**address, "transport": "TCP", "port": port}
+        return {**address, "transport": "TCP", "port": self.port_or_default}
 
     @property
     def path_and_query(self) -> str:

@@ -34,6 +34,7 @@ class Neighbour:
     """
 
     ROOT = ""
+    NO_SUCH_PATH = problem(404, "RESOURCE_URI_STRUCTURE_NOT_FOUND")
     POSTED = ()
     """Paths whose schemas are loaded at the start, since the PCF does not wait long."""
 
@@ -98,7 +99,7 @@ class Neighbour:
                 method, pattern = handler.route
                 if method == request.method and (match := pattern.fullmatch(path)):
                     return handler(self, request, *map(unquote, match.groups()))
-        return problem(404, "RESOURCE_URI_STRUCTURE_NOT_FOUND")
+        return self.NO_SUCH_PATH
 
 
 def _text(request):

@@ -1,5 +1,6 @@
 """A model NRF (TS 29.510) on the mock peer."""
 
+from dataclasses import replace
 from itertools import count
 from urllib.parse import parse_qsl, urlsplit
 from uuid import uuid4
@@ -78,19 +79,24 @@ class Nrf:
             return Answer(200 if known else 201, stored, {"location": request.url})
         if not known:
             return Answer(404, {"status": 404})
+        if request.method == "GET":
+            return Answer(200, self.profiles[instance_id])
         if request.method == "DELETE":
             del self.profiles[instance_id]
         return Answer(204)
 
     def _search(self, request):
-        query = request.query
-        found = [
+        found = self._found(request.query)
+        return Answer(200, {"validityPeriod": self.validity, "nfInstances": found})
+
+    def _found(self, query):
+        return [
             profile
             for profile in self.of_type(query["target-nf-type"])
             if query.get("target-nf-instance-id") in (None, profile["nfInstanceId"])
             and _serves(profile, query.get("supi"))
+            and _offers(profile, query.get("service-names"))
         ]
-        return Answer(200, {"validityPeriod": self.validity, "nfInstances": found})
 
     def _grant(self, request):
         scope = dict(parse_qsl(request.content.decode()))["scope"]
@@ -99,8 +105,74 @@ class Nrf:
         return Answer(200, grant)
 
 
+class Free5gcNrf(Nrf):
+    """As free5GC's NRF was seen to behave, with OAuth2 on."""
+
+    def __init__(self, peer):
+        super().__init__(peer)
+        self.heartbeat = 10
+        self.validity = 100
+        self.granted = {}
+        """The scope of each token."""
+
+    def add(self, nf_type, service, api_root, version="v1", **members):
+        """Its functions put their whole API root in `apiPrefix`."""
+        profile = super().add(nf_type, service, api_root, version, **members)
+        profile["nfServices"][0]["apiPrefix"] = api_root
+        return profile
+
+    def guarded(self, scope, answer=None):
+        """For an Inbox: answers as free5GC's functions do to a request without such a token."""
+
+        def check(request):
+            token = request.headers.get("authorization", "").removeprefix("Bearer ")
+            if self.granted.get(token) != scope:
+                return Answer(401, {"error": "verify OAuth Authorization header invalid"})
+            return answer(request) if answer else Answer(204)
+
+        return check
+
+    def _manage(self, request):
+        if request.method != "PUT":
+            return self.guarded("nnrf-nfm", super()._manage)(request)
+        answer = super()._manage(request)
+        return replace(answer, body=answer.body | {"customInfo": {"oauth2": True}})
+
+    def _search(self, request):
+        return self.guarded("nnrf-disc", super()._search)(request)
+
+    def _found(self, query):
+        """It takes a preferred locality for a demand, and writes an empty list as null."""
+        preferred = query.get("preferred-locality")
+        found = super()._found(query)
+        return [each for each in found if preferred in (None, each.get("locality"))] or None
+
+    def _grant(self, request):
+        """Only to a registered function, and for a service of the first producer of the type."""
+        form = dict(parse_qsl(request.content.decode()))
+        producers = self.of_type(form["targetNfType"])
+        if form["targetNfType"] == "NRF":
+            scopes = ["nnrf-nfm", "nnrf-disc"]
+        else:
+            scopes = [offer["serviceName"] for p in producers[:1] for offer in p["nfServices"]]
+        if form["nfInstanceId"] not in self.profiles or not scopes:
+            return Answer(400, {"error": "invalid_client"})
+        if form["scope"] not in scopes:
+            return Answer(400, {"error": "invalid_scope"})
+        answer = super()._grant(request)
+        self.granted[answer.body["access_token"]] = form["scope"]
+        return answer
+
+
 def _serves(profile, supi):
     ranges = profile.get(f"{profile['nfType'].lower()}Info", {}).get("supiRanges")
     if not (supi and ranges):
         return True
     return any(each["start"] <= supi.removeprefix("imsi-") <= each["end"] for each in ranges)
+
+
+def _offers(profile, names):
+    offers = profile.get("nfServices")
+    if not (names and isinstance(offers, list)):
+        return True
+    return any(name in str(offers) for name in names.split(","))

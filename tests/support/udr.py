@@ -81,3 +81,20 @@ class Udr(Neighbour):
     def get_mbs_data(self, request, key):
         found = (Answer(200, data) for own, data in self.mbs if own == json.loads(key))
         return next(found, NOT_FOUND)
+
+
+class Free5gcUdr(Udr):
+    """It registers as v1, and serves only v2. Any other path gets its web framework's 404."""
+
+    REGISTERED_VERSION = "v1"
+    NO_SUCH_PATH = Answer(404, b"404 page not found", {"content-type": "text/plain"})
+
+    def __init__(self, peer):
+        # A request for v1 would break the OpenAPI.
+        super().__init__(peer, check=False)
+
+
+class SdCoreUdr(Free5gcUdr):
+    @route("POST", "/policy-data/subs-to-notify")
+    def subscribe(self, request):
+        return Answer(501, {"status": 501})

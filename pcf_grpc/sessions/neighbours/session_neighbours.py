@@ -37,6 +37,7 @@ class SessionNeighbours:
         self._kind = kind
         self._records = records
         self._queries = queries
+        self._smf_profile = settings.smf.profile
         self.names = ClaimedNames(records, kind)
         self.udr = settings.udr
         self.checks_sponsors = settings.udr.enabled and settings.udr.sponsors
@@ -76,10 +77,12 @@ class SessionNeighbours:
                 session.read_at = tx.now
             if data is not None:
                 take_usage_data(tx, data, request.context)
-            return create_association(tx, sm_policy_id, request, session)
+            return create_association(tx, sm_policy_id, request, session, self._smf_profile)
 
         try:
-            return await self.names.transact(key, claim_of_create(request), create)
+            return await self.names.transact(
+                key, claim_of_create(request, self._smf_profile), create
+            )
         except Problem as problem:
             if isinstance(problem, ForeignContext):
                 foreign = problem.resource_id

@@ -15,9 +15,9 @@ from pcf_common.problems import Problem
 from pcf_grpc.engine import lag
 from pcf_grpc.engine.ownership import disown, may_replace
 from pcf_grpc.sessions.af.events.access_info import heard_from, keep_for_delete
-from pcf_grpc.sessions.decide.smf_profiles import recognise_smf
 from pcf_grpc.sessions.record import Tx, find_association
 from pcf_grpc.sessions.sm.context import fill_in_defaults
+from pcf_grpc.sessions.sm.profile_choice import profile_for
 from pcf_grpc.sessions.sm.smf_instance import probe
 from pcf_grpc.sessions.sm.usage_reports import take_usage
 from pcf_grpc.sessions.sync.compare import Step
@@ -27,7 +27,11 @@ from pcf_grpc.sessions.termination import remove_association
 
 
 def create_association(
-    tx: Tx, sm_policy_id: str, request: CreateSmPolicyRequest, udr: UdrSessionData | None = None
+    tx: Tx,
+    sm_policy_id: str,
+    request: CreateSmPolicyRequest,
+    udr: UdrSessionData | None = None,
+    smf_profile: str = "auto",
 ) -> SmPolicyDecision:
     context = request.context
     tx.record.supi = context.supi
@@ -41,7 +45,7 @@ def create_association(
     if udr is not None:
         association.policy_state.udr.CopyFrom(udr)
     association.features = SmFeature.negotiate(context.supp_feat)
-    association.smf_profile = recognise_smf(context.notification_uri, request.user_agent).name
+    association.smf_profile = profile_for(request, smf_profile)
     association.origination_time, association.heard_at = origination_time, tx.now
     association.created_at = tx.now
 

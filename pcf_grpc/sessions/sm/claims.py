@@ -10,8 +10,9 @@ from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData, SmPolicyUpdateConte
 from pcf_grpc.engine.callback_uris import route_of
 from pcf_grpc.engine.ownership import may_replace
 from pcf_grpc.policy.values.identifiers import slice_text
-from pcf_grpc.sessions.decide.smf_profiles import SMF_PROFILES, recognise_smf
+from pcf_grpc.sessions.decide.smf_profiles import SMF_PROFILES
 from pcf_grpc.sessions.record import Tx
+from pcf_grpc.sessions.sm.profile_choice import profile_for
 from pcf_grpc.sessions.sm.smf_instance import SessionLost, probe, smf_of
 from pcf_grpc.sessions.sync.reconcile import reconcile_others
 from pcf_grpc.sessions.termination import remove_association
@@ -41,9 +42,9 @@ class Rival(NamedTuple):
     yields: bool
 
 
-def claim_of_create(request: CreateSmPolicyRequest) -> Claim:
+def claim_of_create(request: CreateSmPolicyRequest, smf_profile: str) -> Claim:
     context = request.context
-    profile = recognise_smf(context.notification_uri, request.user_agent).name
+    profile = profile_for(request, smf_profile)
     return Claim(context, prefixes_in(context, profile), callback_lookup(context, profile))
 
 
