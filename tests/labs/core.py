@@ -1,0 +1,102 @@
+"""What the lab needs of each core, and the addresses that it gives out."""
+
+import re
+
+import yaml
+
+from tests.labs.sbi import send
+
+NETWORK = "127.0.7."
+MOCKS, SMF_TAP, PCF_TAP, MONGO = (NETWORK + host for host in ("101", "102", "103", "104"))
+MONGO_PORT = 27107
+MONGO_URL = f"mongodb://{MONGO}:{MONGO_PORT}"
+
+
+class Core:
+    """A subclass starts the NRF and the SMF from the build's own configuration files."""
+
+    name: str
+    # The port of all its functions, and their hosts.
+    port: int
+    nrf: str
+    smf: str
+    upf: str
+    upf_port = 8805
+    plmn: dict
+    snssai: dict
+    dnn: str
+
+    def __init__(self, build, directory, programs, mongod):
+        self.build, self.directory, self.programs = build, directory, programs
+        self._mongod = mongod
+
+    @property
+    def nrf_url(self):
+        return f"http://{self.nrf}:{self.port}"
+
+    @property
+    def smf_url(self):
+        return f"http://{self.smf}:{self.port}"
+
+    def start_nrf(self):
+        raise NotImplementedError
+
+    def start_smf(self, advertised):
+        """`advertised` is the host that it gives to others as its own."""
+        raise NotImplementedError
+
+    def pcf_settings(self):
+        """As docs/joining.md gives them."""
+        raise NotImplementedError
+
+    def authorization(self, scope):
+        """The headers with which a mock may call this service of the SMF's."""
+        return {}
+
+    def context_ref(self, last_segment):
+        """The smContextRef, from the end of the Location that the SMF gave."""
+        return last_segment
+
+    def other_answer(self, request):
+        """For a request to the mocks that is not for the AMF or the UDM."""
+        raise AssertionError(f"no mock for {request.path}")
+
+    def start_mongodb(self):
+        (data := self.directory / "mongodb").mkdir()
+        options = f"--bind_ip {MONGO} --port {MONGO_PORT} --nounixsocket"
+        command = [self._mongod, "--dbpath", data, *options.split()]
+        self.programs.start("mongod", [*command, "--wiredTigerCacheSizeGB=0.25"], MONGO, MONGO_PORT)
+
+    def stock(self, path):
+        """A configuration file of the build's, with its loopback addresses moved to the lab's."""
+        text = (self.build / path).read_text().replace("127.0.0.", NETWORK)
+        # YAML 1.1 would read these as octal numbers.
+        return yaml.safe_load(re.sub(r"\b(sd|mcc|mnc): (\d+)", r'\1: "\2"', text))
+
+    def write(self, name, configuration):
+        (self.directory / name).write_text(yaml.safe_dump(configuration))
+        return self.directory / name
+
+    def register(self, kind, instance_id, services):
+        """Registers a mock in the NRF. `services` gives each service's version."""
+        profile = {
+            "nfInstanceId": instance_id,
+            "nfType": kind,
+            "nfStatus": "REGISTERED",
+            "heartBeatTimer": 3600,
+            "plmnList": [self.plmn],
+            "ipv4Addresses": [MOCKS],
+            "nfServices": [
+                {
+                    "serviceInstanceId": name,
+                    "serviceName": name,
+                    "scheme": "http",
+                    "nfServiceStatus": "REGISTERED",
+                    "apiPrefix": f"http://{MOCKS}:{self.port}",
+                    "ipEndPoints": [{"ipv4Address": MOCKS, "port": self.port}],
+                    "versions": [{"apiVersionInUri": version, "apiFullVersion": "1.0.0"}],
+                }
+                for name, version in services.items()
+            ],
+        }
+        send("PUT", f"{self.nrf_url}/nnrf-nfm/v1/nf-instances/{instance_id}", profile).expect(200, 201)
