@@ -30,6 +30,7 @@ MAX_EMERGENCIES = 4096
 # other sessions' requests.
 SESSION_SHARE = 16
 MAX_PER_SESSION = 256
+MAX_EMERGENCIES_PER_UE = 64
 # Shedding ends once nothing has had to be refused for this long.
 _CALM_SECONDS = 1.0
 
@@ -138,7 +139,10 @@ class Admission:
         if refusal is None and ahead >= MAX_PER_SESSION:
             detail = f"{MAX_PER_SESSION} requests about this session or UE are in progress"
             refusal = Overloaded(Cause.NF_CONGESTION_RISK, detail, retry_after=1)
-        if refusal is not None and not self.is_exempt(request, caller):
+        # So many at once from one UE are repeats, and must leave room for others' emergencies.
+        if refusal is not None and (
+            ahead >= MAX_PER_SESSION + MAX_EMERGENCIES_PER_UE or not self.is_exempt(request, caller)
+        ):
             raise self._logged(refusal, type(request), caller)
         number = next(self._numbers)
         if len(lane.started) >= lane.limit and priority() < DEFAULT_PRIORITY:

@@ -17,15 +17,17 @@ from pcf_grpc.access import ursp_delivery
 from pcf_grpc.access.notifying import can_be_notified, unanswered
 from pcf_grpc.access.reconcile import (
     change_for,
+    check_late_tries,
     follow_subscriber,
     is_owed,
     may_hold,
+    note_late_try,
     reconcile_all,
     send,
 )
 from pcf_grpc.access.record import Tx
 from pcf_grpc.access.termination import remove
-from pcf_grpc.engine import lag
+from pcf_grpc.engine import lag, late_tries
 from pcf_grpc.engine.ids import id_lookup
 from pcf_grpc.engine.neighbours.calls import reply_in
 from pcf_grpc.engine.transaction import Part
@@ -58,6 +60,7 @@ def _wake_times(tx: Tx) -> Iterator[float]:
         yield _amf_deadline(tx, association)
         if not association.expires_at:
             yield association.rederive_at
+            yield late_tries.next_check(tx, association)
             if is_owed(association) and can_be_notified(association):
                 yield 0 if unanswered(tx, association) else lag.next_try(tx, association.lag)
 
@@ -67,6 +70,7 @@ def _refresh(tx: Tx) -> None:
         return
     associations = tx.record.registration.associations
     for association in entries_of(associations):
+        check_late_tries(tx, association)
         if association.expires_at and 0 < _amf_deadline(tx, association) <= tx.now:
             tx.log(association.id, "removed: the AMF did not delete it")
             remove(tx, association)
@@ -85,7 +89,16 @@ def _answered(tx: Tx, notification: Notification, answer: NotificationAnswer) ->
         return
     if notification.HasField("neighbour_call"):
         _transferred(tx, association, answer)
-    elif answer.outcome == OUTCOME_CONTEXT_NOT_FOUND:
+    else:
+        _take_answer(tx, association, notification, answer)
+    reconcile_all(tx)
+
+
+def _take_answer(
+    tx: Tx, association: AmfAssociation, notification: Notification, answer: NotificationAnswer
+) -> None:
+    late_tries.note_final_answer(association, tx.now)
+    if answer.outcome == OUTCOME_CONTEXT_NOT_FOUND:
         tx.log(association.id, "removed: the AMF no longer has the UE")
         remove(tx, association)
     elif association.expires_at and answer.outcome != OUTCOME_RETRY:
@@ -95,13 +108,19 @@ def _answered(tx: Tx, notification: Notification, answer: NotificationAnswer) ->
         _accepted(tx, association)
     else:
         _not_accepted(tx, association, notification, answer)
-    reconcile_all(tx)
 
 
 def _failed(tx: Tx, notification: Notification, answer: NotificationAnswer) -> None:
     association = tx.record.registration.associations.get(notification.resource_id)
     if association is not None and not notification.HasField("neighbour_call"):
         lag.note_failure(association.lag, tx.now, answer)
+        if late_tries.may_arrive_late(answer):
+            _lost_sight(tx, notification)
+
+
+def _lost_sight(tx: Tx, notification: Notification) -> None:
+    if notification.WhichOneof("body") in ("am_policy_update", "ue_policy_update"):
+        note_late_try(tx.record.registration.associations[notification.resource_id])
 
 
 def _accepted(tx: Tx, association: AmfAssociation) -> None:
@@ -171,4 +190,5 @@ REGISTRATION = Part(
     follow=follow_subscriber,
     answered=_answered,
     failed=_failed,
+    taken_over=_lost_sight,
 )

@@ -1,7 +1,7 @@
 """Derive, compare, deliver: the path that every change to an AMF's policy takes."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import MutableSequence, Sequence
 
 from pcf.store.v1.access_pb2 import AmfAssociation, AmfPolicy
 from pcf.v1.amf_policy_pb2 import POLICY_ASSOCIATION_RELEASE_CAUSE_UE_SUBSCRIPTION
@@ -18,7 +18,7 @@ from pcf_grpc.access.notifying import (
 )
 from pcf_grpc.access.record import Tx
 from pcf_grpc.access.termination import terminate
-from pcf_grpc.engine import lag
+from pcf_grpc.engine import lag, late_tries
 from pcf_grpc.policy.facts.policy_counters import statuses_at
 from pcf_grpc.policy.facts.registration import Standing
 
@@ -80,14 +80,30 @@ def is_owed(association: AmfAssociation) -> bool:
 
 def may_hold(association: AmfAssociation, policies: Sequence[AmfPolicy]) -> None:
     """Notes that the AMF holds one of these, of which the first is the likeliest."""
+    _keep(policies, association.held)
+
+
+def note_late_try(association: AmfAssociation) -> None:
+    late = association.late_tries.policies
+    _keep([*late, association.sent], late)
+    late_tries.note_try(association)
+
+
+def check_late_tries(tx: Tx, association: AmfAssociation) -> None:
+    if late := late_tries.take_if_due(tx, association):
+        may_hold(association, [*association.held, *late.policies])
+        association.crossed = bool(unanswered(tx, association))
+
+
+def _keep(policies: Sequence[AmfPolicy], kept: MutableSequence[AmfPolicy]) -> None:
     serialized = dict.fromkeys(each.SerializeToString(deterministic=True) for each in policies)
     held = [AmfPolicy.FromString(each) for each in serialized]
     if len(held) > _MAX_HELD:
         # A change that suits both none and all of their members together suits each of them.
         held[1:] = AmfPolicy.FromString(b"".join(serialized)), AmfPolicy()
         held[1].triggers[:] = sorted(set(held[1].triggers))
-    del association.held[:]
-    association.held.extend(held)
+    del kept[:]
+    kept.extend(held)
 
 
 def send(

@@ -5,7 +5,6 @@ deciding by the one before, perhaps for a record that the walk has passed. So th
 whenever a core catches up, and whenever one that never did is presumed dead.
 """
 
-import asyncio
 import logging
 from collections.abc import Iterable
 from functools import partial
@@ -17,8 +16,8 @@ from pcf_grpc.admin.revisions import Revisions, in_force
 from pcf_grpc.admin.scanning import count_sessions, rows_after
 from pcf_grpc.engine.pacing import Pacer
 from pcf_grpc.engine.records import Records
-from pcf_grpc.engine.store import Row, StoreError
-from pcf_grpc.engine.transaction import Transaction
+from pcf_grpc.engine.store import Row
+from pcf_grpc.engine.transaction import Transaction, is_over
 from pcf_grpc.policy.inputs import Inputs
 
 log = logging.getLogger(__name__)
@@ -123,23 +122,15 @@ class Rollout:
         Raises StoreError. Any other failure is logged for its record, and the rest go on.
         """
         keys = list(keys)
-        outcomes = await asyncio.gather(*map(self._refresh, keys), return_exceptions=True)
-        for key, outcome in zip(keys, outcomes, strict=True):
-            progress.records_examined += 1
-            if isinstance(outcome, StoreError):
-                raise outcome
-            if isinstance(outcome, BaseException):
-                progress.records_failed += 1
-                log.error("the rollout failed", exc_info=outcome, extra={"resource": key})
-            else:
-                examined, notified = outcome
-                progress.sessions_examined += examined
-                progress.sessions_notified += notified
+        counts = await self._records.transact_each(keys, _refresh, "the rollout failed")
+        progress.records_examined += len(keys)
+        progress.records_failed += len(keys) - len(counts)
+        progress.sessions_examined += sum(examined for examined, _ in counts)
+        progress.sessions_notified += sum(notified for _, notified in counts)
 
     def _claim(self, head: PolicyHead, now: float, number: int) -> RolloutState | None:
         rollout, revision = head.rollout, in_force(head)
-        # A lease that ends further ahead than any is given began before the clock stepped back.
-        is_leased = now < rollout.lease_until < now + 2 * LEASE_SECONDS
+        is_leased = not is_over(now, rollout.lease_until, 2 * LEASE_SECONDS)
         is_taken = rollout.holder not in ("", self._replica) and is_leased
         if revision.number != number or is_taken:
             return None
@@ -151,19 +142,6 @@ class Rollout:
         if rollout.holder != self._replica:
             rollout.holder, rollout.lease_until = self._replica, now + LEASE_SECONDS
         return rollout
-
-    async def _refresh(self, key: str) -> tuple[int, int]:
-        """Returns how many sessions the record has, and how many of them were notified."""
-        kind = self._records.kind_of(key)
-
-        def refresh(tx: Transaction[Any, Inputs]) -> tuple[int, int]:
-            examined = sum(kind.contexts(tx.record).values())
-            earlier = {outgoing.notification.id for outgoing in tx.stored.outbox}
-            kind.refresh(tx)
-            queued = (outgoing.notification for outgoing in tx.stored.outbox)
-            return examined, len({each.resource_id for each in queued if each.id not in earlier})
-
-        return await self._records.transact(kind, key, refresh)
 
     def _save(
         self, head: PolicyHead, now: float, number: int, began_at: str, progress: RolloutState
@@ -189,3 +167,12 @@ class Rollout:
         if rollout.at_end:
             rollout.holder = ""
         return rollout_status(head)
+
+
+def _refresh(tx: Transaction[Any, Inputs]) -> tuple[int, int]:
+    """Returns how many sessions the record has, and how many of them were notified."""
+    examined = sum(tx.kind.contexts(tx.record).values())
+    earlier = {outgoing.notification.id for outgoing in tx.stored.outbox}
+    tx.kind.refresh(tx)
+    queued = (outgoing.notification for outgoing in tx.stored.outbox)
+    return examined, len({each.resource_id for each in queued if each.id not in earlier})

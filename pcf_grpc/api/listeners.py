@@ -40,9 +40,11 @@ _NO_LIMIT = 2**31 - 1
 _METADATA_BYTES = 32 * 1024
 # A connection's further calls wait in its client, and not ahead of other connections' calls.
 _LEAST_STREAMS = 512
+MAX_CONNECTIONS = 2048
 _OPTIONS = (
     # Otherwise a second core on the same port would silently share its callers.
     ("grpc.so_reuseport", 0),
+    ("grpc.max_allowed_incoming_connections", MAX_CONNECTIONS),
     ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),
     # gRPC would cancel calls at random once 1,000 wait to be taken up, or one has waited 30 s. It
     # knows no emergency and logs nothing, so our own rules decide.

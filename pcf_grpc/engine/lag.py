@@ -7,7 +7,7 @@ from typing import Any
 
 from pcf.store.v1.record_pb2 import Lag
 from pcf.v1.notification_pb2 import OUTCOME_RETRY, NotificationAnswer
-from pcf_grpc.engine.transaction import Transaction
+from pcf_grpc.engine.transaction import Awaited, Transaction
 
 FIRST_PAUSE = 0.25
 LONGEST_PAUSE = 300.0
@@ -58,9 +58,16 @@ def back_off(lag: Lag, now: float) -> None:
 
 
 def end_pause(context: Any) -> None:
-    """For when the peer seems to be back, or someone is waiting for it."""
+    """For when the peer seems to be back."""
     if is_lagging(context):
         context.lag.retry_at = 0
+
+
+def hurry(tx: Transaction[Any, Any], context: Any) -> None:
+    """For when someone is waiting for the peer."""
+    if is_lagging(context):
+        end_pause(context)
+        tx.findings += (Awaited(each.id, each.callback_uri) for each in tx.queued(context.id))
 
 
 def expect_answer_to_arrive(tx: Transaction[Any, Any], lag: Lag) -> None:

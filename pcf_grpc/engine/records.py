@@ -1,10 +1,13 @@
 """The one way in which state changes: load a record, change it, commit it, then deliver."""
 
 import asyncio
+import logging
 import random
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Generic, TypeVar
+
+from google.protobuf.message import DecodeError
 
 from pcf.store.v1.record_pb2 import Outgoing, StoredRecord
 from pcf.v1.notification_pb2 import Notification, NotificationAnswer
@@ -17,6 +20,8 @@ from pcf_grpc.engine.ids import ids_among
 from pcf_grpc.engine.neighbours.resources import NeighbourResources
 from pcf_grpc.engine.store import Change, Conflict, Lease, Pending, Row, Store, StoreError
 from pcf_grpc.engine.transaction import In, R, RecordKind, Transaction, deliverable
+
+log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
@@ -81,6 +86,28 @@ class Records(Generic[In]):
                 return result
         raise StoreError("the record is being changed too often")
 
+    async def transact_each(
+        self, keys: Sequence[str], change: Callable[[Transaction[Any, In]], T], failure: str
+    ) -> list[T]:
+        """Changes these records at once, and returns the results of those that did not fail.
+
+        Raises StoreError. Any other failure is logged as `failure`, and the rest go on.
+        """
+        outcomes = await asyncio.gather(
+            *(self.transact(self.kind_of(key), key, change) for key in keys), return_exceptions=True
+        )
+        results = []
+        for key, outcome in zip(keys, outcomes, strict=True):
+            if isinstance(outcome, StoreError):
+                raise outcome
+            if isinstance(outcome, DecodeError):
+                log.error("%s: the record cannot be read", failure, extra={"resource": key})
+            elif isinstance(outcome, BaseException):
+                log.error(failure, exc_info=outcome, extra={"resource": key})
+            else:
+                results.append(outcome)
+        return results
+
     async def refresh(self, key: str) -> None:
         """Brings a record of any kind in line with the present time and policy."""
         kind = self.kind_of(key)
@@ -97,13 +124,14 @@ class Records(Generic[In]):
     async def take_over(self, key: str, notification_id: str) -> Outgoing | None:
         """As `outgoing`, but rewrites the record, so that if the process that was delivering the
         notification is still committing an answer, that commit meets a conflict."""
+
+        def take(transaction: Transaction[Any, In]) -> Outgoing | None:
+            if outgoing := _ready(transaction.stored, notification_id):
+                transaction.kind.taken_over(transaction, outgoing.notification)
+            return outgoing
+
         async with self._deliveries.hold(key):
-            return await self.transact(
-                self.kind_of(key),
-                key,
-                lambda transaction: _ready(transaction.stored, notification_id),
-                rewrite=True,
-            )
+            return await self.transact(self.kind_of(key), key, take, rewrite=True)
 
     async def answered(
         self, key: str, notification: Notification, answer: NotificationAnswer, lease: Lease

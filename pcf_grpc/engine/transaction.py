@@ -4,7 +4,7 @@ import logging
 import random
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from google.protobuf.message import Message
 
@@ -25,6 +25,21 @@ In = TypeVar("In")
 _CLOCK_SKEW = 1.0
 # An outbox no longer than this is quicker to walk than to index.
 _SHORT_OUTBOX = 8
+
+
+def is_over(now: float, end: float, longest: float) -> bool:
+    """Whether a pause of at most `longest` seconds is over.
+
+    One that has more than that left began before the clock stepped back, and counts as over.
+    """
+    return not now < end <= now + longest + _CLOCK_SKEW
+
+
+class Awaited(NamedTuple):
+    """A finding: someone waits for what is queued behind this notification, so try it now."""
+
+    notification_id: str
+    callback_uri: str
 
 
 @dataclass(slots=True)
@@ -48,11 +63,7 @@ class Transaction(Generic[R, In]):
         log.log(level, message, *args, extra=extra)
 
     def is_over(self, end: float, longest: float) -> bool:
-        """Whether a pause of at most `longest` seconds is over.
-
-        One that has more than that left began before the clock stepped back, and counts as over.
-        """
-        return not self.now < end <= self.now + longest + _CLOCK_SKEW
+        return is_over(self.now, end, longest)
 
     def notify(self, notification: Notification, delay: float = 0, once: bool = False) -> None:
         """Queues a notification behind the others for the same resource and callback URI.
@@ -137,6 +148,8 @@ class Part(Generic[R, In]):
     answered: Callable[[Transaction[R, In], Notification, NotificationAnswer], None] | None = None
     # The same for a try that has failed. The notification is still queued, and is tried again.
     failed: Callable[[Transaction[R, In], Notification, NotificationAnswer], None] | None = None
+    # Another process was delivering the notification, and a try of its may still be under way.
+    taken_over: Callable[[Transaction[R, In], Notification], None] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -202,3 +215,8 @@ class RecordKind(Generic[R, In]):
         for part in self.parts:
             if part.failed:
                 part.failed(tx, notification, answer)
+
+    def taken_over(self, tx: Transaction[R, In], notification: Notification) -> None:
+        for part in self.parts:
+            if part.taken_over:
+                part.taken_over(tx, notification)

@@ -65,13 +65,13 @@ class SmfRestarts:
 
         def note(tx: Tx) -> str:
             smf = _entry(tx, context, identity)
-            if smf.recovery_time in (0, given):
-                smf.recovery_time = given
+            if smf.recovery_time == given:
                 return ""
             ask_for_pass(tx.record.walk, tx.now)
-            if shows_restart(smf.recovery_time, given):
+            # Its first time may follow a restart too, as when an earlier release had seen the rest.
+            if (is_first := not smf.recovery_time) or shows_restart(smf.recovery_time, given):
                 smf.recovery_time, smf.restart_noted_at = given, tx.now
-                return "has restarted; clearing"
+                return "" if is_first else "has restarted; clearing"
             # The stored time never goes back, or its next use would remove live PDU sessions.
             smf.losses_noted_at = max(smf.losses_noted_at, asked_at)
             return "gives another recovery time; probing"

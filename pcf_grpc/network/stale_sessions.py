@@ -1,7 +1,6 @@
 """Clears the PDU sessions that restarted SMFs have left behind, at a bounded pace."""
 
 import asyncio
-import logging
 from collections.abc import Iterator
 
 from google.protobuf.message import DecodeError
@@ -15,7 +14,7 @@ from pcf_grpc.engine.records import Records
 from pcf_grpc.engine.store import Row
 from pcf_grpc.network import state
 from pcf_grpc.network.kind import NETWORK, SMFS_KEY
-from pcf_grpc.network.walk import Walker, change_each
+from pcf_grpc.network.walk import Walker
 from pcf_grpc.policy.inputs import Inputs
 from pcf_grpc.sessions.record import Tx
 from pcf_grpc.sessions.sm.claims import callback_lookup
@@ -29,8 +28,6 @@ from pcf_grpc.sessions.sm.smf_instance import (
 from pcf_grpc.sessions.sync.reconcile import reconcile_others
 from pcf_grpc.sessions.termination import remove_association
 from pcf_grpc.subscriber.kind import SUBSCRIBER
-
-log = logging.getLogger(__name__)
 
 # PDU sessions removed or probed in a second, by all replicas together.
 CLEARING_RATE = 200
@@ -81,8 +78,8 @@ class StaleSessions:
 
     async def _take(self, rows: list[Row]) -> bool:
         keys = [row.key for row in rows if self._has_work(row)]
-        cleared = await change_each(
-            self._records, keys, self._clear, "clearing PDU sessions failed"
+        cleared = await self._records.transact_each(
+            keys, self._clear, "clearing PDU sessions failed"
         )
         self._cleared += sum(cleared)
         return self._cleared < _BURST
@@ -92,11 +89,8 @@ class StaleSessions:
         try:
             tx = self._records.view(SUBSCRIBER, row.key, row)
         except DecodeError:
-            # One damaged record must not keep the pass from the rest.
-            log.warning(
-                "skipped a record that cannot be read", extra=SUBSCRIBER.subject_of(row.key)
-            )
-            return False
+            # Its transaction fails alone, and logs that.
+            return True
         associations = tx.record.sm_associations.values()
         lookups = {callback_lookup(each.context, each.smf_profile) for each in associations}
         return bool(lookups.difference(tx.stored.lookups, [""])) or any(self._stale_in(tx))

@@ -1,24 +1,16 @@
 """Passes over all subscribers, which one replica makes at a time and any other can take over."""
 
-import asyncio
-import logging
 import random
 from collections.abc import Awaitable, Callable
-from typing import TypeVar
 
 from pcf.store.v1.network_pb2 import NetworkWalk
 from pcf_grpc.engine.pacing import Pacer
 from pcf_grpc.engine.records import Records
-from pcf_grpc.engine.store import Row, StoreError
+from pcf_grpc.engine.store import Row
+from pcf_grpc.engine.transaction import is_over
 from pcf_grpc.network.kind import NETWORK
 from pcf_grpc.network.state import SETTLE_SECONDS, Tx
 from pcf_grpc.policy.inputs import Inputs
-from pcf_grpc.sessions.record import Tx as SubscriberTx
-from pcf_grpc.subscriber.kind import SUBSCRIBER
-
-log = logging.getLogger(__name__)
-
-T = TypeVar("T")
 
 _LEASE_SECONDS = 5.0
 
@@ -61,12 +53,9 @@ class Walker:
         return True
 
     def _is_ours(self, walk: NetworkWalk, now: float) -> bool:
-        # A time further ahead than any that is set was set before the clock stepped back.
-        is_due = walk.began_at or (
-            walk.next_at and not now < walk.next_at < now + 2 * SETTLE_SECONDS
-        )
-        is_leased = now < walk.lease_until < now + 2 * _LEASE_SECONDS
-        return bool(is_due) and (walk.holder == self._id or not is_leased)
+        is_due = walk.began_at or (walk.next_at and is_over(now, walk.next_at, 2 * SETTLE_SECONDS))
+        is_free = is_over(now, walk.lease_until, 2 * _LEASE_SECONDS)
+        return bool(is_due) and (walk.holder == self._id or is_free)
 
     def _claim(self, tx: Tx) -> NetworkWalk | None:
         walk = tx.record.walk
@@ -78,24 +67,3 @@ class Walker:
             walk.next_at = 0 if tx.is_over(walk.last_at, SETTLE_SECONDS) else walk.last_at
             walk.last_at = min(walk.last_at, tx.now + SETTLE_SECONDS)
         return walk
-
-
-async def change_each(
-    records: Records[Inputs], keys: list[str], change: Callable[[SubscriberTx], T], failure: str
-) -> list[T]:
-    """Changes these subscribers at once, and returns the results of those that did not fail.
-
-    Raises StoreError. Any other failure is logged as `failure` for its record, and the rest go on.
-    """
-    outcomes = await asyncio.gather(
-        *(records.transact(SUBSCRIBER, key, change) for key in keys), return_exceptions=True
-    )
-    results = []
-    for key, outcome in zip(keys, outcomes, strict=True):
-        if isinstance(outcome, StoreError):
-            raise outcome
-        if isinstance(outcome, BaseException):
-            log.error(failure, exc_info=outcome, extra={"resource": key})
-        else:
-            results.append(outcome)
-    return results

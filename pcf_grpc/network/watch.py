@@ -4,6 +4,8 @@ import asyncio
 from dataclasses import replace
 from functools import partial
 
+from google.protobuf.message import DecodeError
+
 from pcf.store.v1.network_pb2 import NetworkWalk
 from pcf_grpc.access.facts import follows_network
 from pcf_grpc.bdt.bookings import bookings_in
@@ -17,7 +19,7 @@ from pcf_grpc.exposure.subscription import SUBSCRIPTION
 from pcf_grpc.network.announcer import BookingAnnouncer
 from pcf_grpc.network.kind import NETWORK, NETWORK_KEY
 from pcf_grpc.network.state import SETTLE_SECONDS, ask_for_pass
-from pcf_grpc.network.walk import Walker, change_each
+from pcf_grpc.network.walk import Walker
 from pcf_grpc.policy.inputs import Inputs
 from pcf_grpc.policy.network_view import NetworkView
 from pcf_grpc.sessions.network_inputs import follow_network
@@ -97,11 +99,15 @@ class NetworkWatch:
 
     async def _bring_in_line(self, rows: list[Row]) -> bool:
         keys = [row.key for row in rows if self._is_behind(row)]
-        await change_each(self._records, keys, SUBSCRIBER.refresh, "deciding again failed")
+        await self._records.transact_each(keys, SUBSCRIBER.refresh, "deciding again failed")
         return True
 
     def _is_behind(self, row: Row) -> bool:
-        tx = self._records.view(SUBSCRIBER, row.key, row)
+        try:
+            tx = self._records.view(SUBSCRIBER, row.key, row)
+        except DecodeError:
+            # Its transaction fails alone, and logs that.
+            return True
         return follows_network(tx) or any(
             follow_network(tx, association)
             for association in tx.record.sm_associations.values()

@@ -12,7 +12,7 @@ from pcf.v1.notification_pb2 import (
 )
 from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
 from pcf_common.messages import entries_of
-from pcf_grpc.engine import lag
+from pcf_grpc.engine import lag, late_tries
 from pcf_grpc.engine.ids import id_lookup
 from pcf_grpc.engine.transaction import Part
 from pcf_grpc.sessions.af.notification_answers import take_af_answer
@@ -20,6 +20,7 @@ from pcf_grpc.sessions.record import Tx
 from pcf_grpc.sessions.sm.claims import callback_lookup
 from pcf_grpc.sessions.sm.notification_answers import take_smf_answer
 from pcf_grpc.sessions.sm.smf_instance import SessionConfirmed, SessionLost
+from pcf_grpc.sessions.sync import uncertain
 from pcf_grpc.sessions.sync.reconcile import can_be_notified, is_owed, notify_smf, reconcile
 from pcf_grpc.sessions.termination import (
     remove_app_session,
@@ -60,6 +61,13 @@ def _answered(tx: Tx, notification: Notification, answer: NotificationAnswer) ->
 def _failed(tx: Tx, notification: Notification, answer: NotificationAnswer) -> None:
     if (association := tx.record.sm_associations.get(notification.resource_id)) is not None:
         lag.note_failure(association.lag, tx.now, answer)
+        if late_tries.may_arrive_late(answer):
+            _lost_sight(tx, notification)
+
+
+def _lost_sight(tx: Tx, notification: Notification) -> None:
+    if (association := tx.record.sm_associations.get(notification.resource_id)) is not None:
+        uncertain.note_late_try(association, notification.sm_policy_update.sm_policy_decision)
 
 
 def _wake_times(tx: Tx) -> list[float]:
@@ -67,7 +75,7 @@ def _wake_times(tx: Tx) -> list[float]:
     for association in entries_of(tx.record.sm_associations):
         found.append(_smf_deadline(tx, association))
         if not association.expires_at:
-            found.append(association.rederive_at)
+            found += association.rederive_at, late_tries.next_check(tx, association)
             if is_owed(association) and can_be_notified(association):
                 found.append(0 if tx.queued(association.id) else lag.next_try(tx, association.lag))
     return found
@@ -87,6 +95,8 @@ def _refresh(tx: Tx) -> None:
             tx.log(association.id, "removed: the SMF did not delete it")
             remove_association(tx, association)
     for association in entries_of(tx.record.sm_associations):
+        if late := late_tries.take_if_due(tx, association):
+            uncertain.mark_change(association, late.overtaken)
         reconcile(tx, association)
         if 0 < _smf_deadline(tx, association) <= tx.now:
             # An empty update: an SMF that has lost the PDU session says so, or fails to answer.
@@ -126,4 +136,5 @@ SESSIONS = Part(
     refresh=_refresh,
     answered=_answered,
     failed=_failed,
+    taken_over=_lost_sight,
 )

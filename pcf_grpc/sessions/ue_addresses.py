@@ -1,7 +1,7 @@
 """UE addresses: the lookups that find a PDU session by one, and how well one matches."""
 
 import socket
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -53,6 +53,16 @@ class Prefix(NamedTuple):
     def lookup(self) -> str:
         return f"{_FAMILIES[self.bits]}:{self.value:x}/{self.length}"
 
+    def inner_lookups(self) -> Iterator[tuple[str, str]]:
+        """Ranges that hold the lookups of all longer prefixes inside this one, and a few others.
+
+        Lengths that are four bits apart have the same leading digits, so four ranges do.
+        """
+        family = _FAMILIES[self.bits]
+        for shift in range(1, min(self.bits - self.length, 4) + 1):
+            first, last = self.value << shift, ((self.value + 1) << shift) - 1
+            yield f"{family}:{first:x}", f"{family}:{last:x}~"
+
 
 def prefixes_of(association: SmAssociation) -> list[Prefix]:
     prefixes = prefixes_in(association.context, association.smf_profile)
@@ -99,25 +109,31 @@ def addresses_in(request: AppSessionContextReqData) -> list[str]:
 
 def match_length(association: SmAssociation, addresses: list[str]) -> int | None:
     """The length of the longest prefix of the PDU session that holds any of the addresses."""
-    wanted = [Prefix.parse(address) for address in addresses]
-    lengths = [
-        prefix.length
-        for prefix in prefixes_of(association)
-        if any(prefix.contains(address) for address in wanted)
-    ]
-    return max(lengths, default=None)
+    return max((prefix.length for prefix in _holding(association, addresses)), default=None)
 
 
 def has_lost(association: SmAssociation, addresses: list[str]) -> bool:
     """Whether newer PDU sessions have been given each of its prefixes that holds an address."""
-    if not association.lost_addresses:
+    return _holds_only_by(association.lost_addresses, association, addresses)
+
+
+def is_covered(association: SmAssociation, addresses: list[str]) -> bool:
+    """The same for shorter prefixes around them."""
+    return _holds_only_by(association.covered_addresses, association, addresses)
+
+
+def _holds_only_by(
+    lookups: Sequence[str], association: SmAssociation, addresses: list[str]
+) -> bool:
+    if not lookups:
         return False
+    holding = {prefix.lookup for prefix in _holding(association, addresses)}
+    return bool(holding) and holding.issubset(lookups)
+
+
+def _holding(association: SmAssociation, addresses: list[str]) -> list[Prefix]:
     wanted = [Prefix.parse(address) for address in addresses]
-    return all(
-        prefix.lookup in association.lost_addresses
-        for prefix in prefixes_of(association)
-        if any(prefix.contains(address) for address in wanted)
-    )
+    return [prefix for prefix in prefixes_of(association) if any(map(prefix.contains, wanted))]
 
 
 def lookup_rounds(addresses: list[str]) -> Iterator[list[str]]:

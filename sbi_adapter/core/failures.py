@@ -1,7 +1,7 @@
 """The answers that tell the core that a callback, or a call to a neighbour, has failed."""
 
 from pcf.v1 import notification_pb2 as pb
-from sbi_adapter.transport.answer import NoAnswer, Refused
+from sbi_adapter.transport.answer import NoAnswer, NotSent, Refused
 
 _LONGEST_DETAIL = 300
 
@@ -17,4 +17,8 @@ def rejected(detail: str) -> pb.NotificationAnswer:
 
 
 def unanswered(error: NoAnswer) -> pb.NotificationAnswer:
-    return rejected(str(error)) if isinstance(error, Refused) else to_retry(str(error))
+    if isinstance(error, Refused):
+        return rejected(str(error))
+    answer = to_retry(str(error))
+    answer.unsent = isinstance(error, NotSent)
+    return answer

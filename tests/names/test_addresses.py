@@ -7,7 +7,7 @@ import pytest
 
 from tests.names.steps import UNKNOWN, forget, open_at_once, wait_until_removed
 from tests.sessions.af.test_binding import bound
-from tests.support import Af, Smf, new_ipv4, new_ipv6_prefix, new_mac
+from tests.support import Af, Smf, new_ipv4, new_ipv6_prefix, new_mac, wait_for
 
 
 def test_the_newer_holder_wins_at_once_and_the_older_is_probed(pcf):
@@ -135,10 +135,46 @@ def test_an_emergency_call_prefers_an_emergency_dnn_and_then_the_newest(
     assert bound(smfs, servUrn="urn:service:sos.fire") is smfs[chosen]
 
 
-def test_a_stale_address_inside_a_new_route_costs_one_call(pcf):
-    stale = Smf(pcf, ipv4Address="172.30.0.5").open()
-    forget(stale)
-    router = Smf(pcf, ipv4FrameRouteList=["172.30.0.0/24"]).open()
-    Af(stale).open().wait_for_termination()
+def nested(pcf, inner, outer):
+    """The older PDU session, a way to open the newer, and an AF's members that name both."""
+    if "." in inner:
+        older, members = Smf(pcf, ipv4Address=inner), {"ipv4FrameRouteList": [outer]}
+        return older.open(), Smf(pcf, **members), {"ueIpv4": inner}
+    older, newer = (Smf(pcf, ipv6AddressPrefix=prefix) for prefix in (inner, outer))
+    return older.open(), newer, {"ueIpv4": None, "ueIpv6": inner.partition("/")[0]}
+
+
+@pytest.mark.parametrize(
+    ("inner", "outer"),
+    [
+        ("172.30.0.5", "172.30.0.0/24"),
+        ("172.30.1.255", "172.30.1.254/31"),
+        ("9.30.2.6", "9.30.2.4/30"),
+        ("172.30.3.7", "172.30.3.0/29"),
+        ("2001:db8:e0:1ff::/64", "2001:db8:e0:100::/56"),
+        ("2001:db8:e1:7::/64", "2001:db8:e1::/61"),
+        ("2001:db8:e2:1::9/128", "2001:db8:e2:1::/64"),
+    ],
+)
+def test_a_newer_prefix_wins_at_once_over_a_stale_one_inside_it(pcf, inner, outer):
+    stale, newer, members = nested(pcf, inner, outer)
+    answered = threading.Event()
+    stale.inbox.answer_always(replace(UNKNOWN, hold=answered))
+    Af(newer.open(), **members).open()
+    newer.wait_for_rules(2)
+    answered.set()
     wait_until_removed(stale)
-    assert bound([router], ueIpv4=stale.ipv4) is router
+
+
+def test_a_live_address_inside_a_newer_route_is_the_longest_match(pcf):
+    older, router, members = nested(pcf, "172.30.4.5", "172.30.4.0/24")
+    router.open()
+    older.inbox.wait_for("/update")
+    wait_for(lambda: bound([older, router], **members) is older, "the SMF's answer to count")
+
+
+def test_an_address_beside_a_newer_route_is_left_alone(pcf):
+    older, router, _ = nested(pcf, "172.30.5.8", "172.30.5.0/29")
+    router.open()
+    Af(older).open()
+    assert older.inbox.wait_for("/update").body["smPolicyDecision"]["pccRules"]

@@ -42,6 +42,13 @@ def test_a_later_recovery_time_clears_that_smfs_earlier_sessions(pcf, session):
     assert_left_alone(fresh)
 
 
+def test_the_first_recovery_time_may_follow_a_restart(session):
+    stale = session()
+    forget(stale)
+    session(recoveryTime=MONDAY)
+    wait_until_removed(stale)
+
+
 def test_a_session_that_the_smf_has_updated_since_its_restart_is_asked_for(session):
     restored, stale = session(recoveryTime=MONDAY), session(recoveryTime=MONDAY)
     restored.update("RAT_TY_CH", ratType="EUTRA").expect(200)

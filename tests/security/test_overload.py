@@ -48,6 +48,16 @@ class Load(ExitStack):
         return self.admission.in_progress - before
 
 
+def test_one_ues_repeated_emergencies_leave_room_for_anothers():
+    def request(supi, dnn):
+        return sm.CreateSmPolicyRequest(context={"supi": supi, "dnn": dnn})
+
+    load = Load()
+    assert load.offer(request("imsi-1", "ims"), 1000) == 256
+    assert load.offer(request("imsi-1", "sos"), 5000) == 64
+    assert load.offer(request("imsi-2", "sos"), 1) == 1
+
+
 def test_each_caller_has_its_own_rate():
     load = Load(caller_rate=10)
     assert load.offer(CREATE, 100) == 20

@@ -2,8 +2,10 @@
 
 import asyncio
 import math
+import random
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 from pcf.store.v1.record_pb2 import StoredRecord
 from pcf_common.causes import Cause
@@ -11,6 +13,7 @@ from pcf_common.problems import Problem
 from pcf_common.settings.model import Settings, Timers
 from pcf_grpc import server
 from pcf_grpc.api.operations import operations_of
+from pcf_grpc.engine import ids
 from pcf_grpc.engine.store import Lease, open_store
 from pcf_grpc.engine.transaction import deliverable
 from pcf_grpc.policy.inputs import Inputs
@@ -31,7 +34,7 @@ class Core:
         self._policy = policy
         self._directory = tempfile.TemporaryDirectory()
         self._loop = asyncio.new_event_loop()
-        self._run = self._loop.run_until_complete
+        self._chance = random.Random(0)
         self._start()
 
     def _start(self):
@@ -52,6 +55,11 @@ class Core:
         self._run(self._store.close())
         self._loop.close()
         self._directory.cleanup()
+
+    def _run(self, work):
+        # Rules are laid out in the order of their ids, so a run repeats only if those do.
+        with mock.patch.object(ids, "_draw", lambda among: str(self._chance.choice(among))):
+            return self._loop.run_until_complete(work)
 
     def call(self, name, response_type, **fields):
         """Raises the Problem of a refusal."""

@@ -10,8 +10,10 @@ from pcf.v1 import notification_pb2 as delivery
 from pcf.v1 import policy_authorization_pb2 as n5
 from pcf.v1.af_events_pb2 import EventsSubscReqData
 from pcf.v1.app_session_pb2 import AppSessionContext, AppSessionContextUpdateDataPatch
+from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
 from pcf_common.problems import Problem
 from pcf_common.settings.model import Timers
+from pcf_grpc.engine.late_tries import LAST_CHECK
 from pcf_grpc.policy import parse_policy
 from pcf_grpc.sessions.sync.reconcile import is_owed
 from sbi_adapter.codec import decode
@@ -37,8 +39,9 @@ ANY = st.integers(0, 11)
 LOSSES = st.sampled_from([False, True, "request"])
 # Enough for the longest chain of removals, retries and reports that one state can need.
 MAX_ROUNDS = 100
-# One for the back-off. A refusal in the clean round, and the answer to its report, take one each.
-MAX_PAUSES = 5
+# One for the back-off, and two for late tries. A refusal in the clean round, and the answer to its
+# report, take one each.
+MAX_PAUSES = 8
 
 with_apps = precondition(lambda self: self.apps)
 with_updates = precondition(lambda self: self.smf.sends_updates)
@@ -221,9 +224,14 @@ class PolicyMachine(RuleBasedStateMachine):
             accepted = delivery.NotificationAnswer(outcome=delivery.OUTCOME_ACCEPTED)
             self.core.answer(key, notification, accepted)
 
+    @precondition(lambda self: self.session.held_up)
+    @rule(index=ANY)
+    def late_try_arrives(self, index):
+        self.session.take_late_try(index)
+
     @rule(seconds=st.sampled_from([1, 6, 70, 400, 90_000]))
     def time_passes(self, seconds):
-        self.core.pass_time(seconds)
+        self.session.pass_time(seconds)
 
     @rule()
     def pcf_restarts(self):
@@ -238,7 +246,8 @@ class PolicyMachine(RuleBasedStateMachine):
         has_untold_news = session.unanswered and not session.has_arrived
         if not (session.is_forgotten or has_untold_news) and (found := self._association()):
             association, in_flight = found
-            uncertain = map(as_json, (association.in_doubt, *in_flight))
+            late = SmPolicyDecision(nulls=association.late_tries.keys)
+            uncertain = map(as_json, (association.in_doubt, late, *in_flight))
             self.smf.assert_holds_the_rest(as_json(association.accepted), uncertain)
 
     @rule()
@@ -246,14 +255,21 @@ class PolicyMachine(RuleBasedStateMachine):
         """One clean round: the faults end, the longest pause passes, and all is answered."""
         self.smf_recovers()
         self._answer_all()
+        while self.session.held_up:
+            self.late_try_arrives(0)
         if self.session.is_forgotten:
             self.core.pass_time(Timers().idle_sm_policy)
             self._answer_all()
             assert self._association() is None
         for _ in range(MAX_PAUSES):
-            if not (found := self._association()) or not is_owed(found[0]):
+            if not (found := self._association()):
                 break
-            self.core.pass_time(max(found[0].lag.retry_at - self.core.now, 0))
+            if is_owed(found[0]):
+                self.core.pass_time(max(found[0].lag.retry_at - self.core.now, 0))
+            elif found[0].HasField("late_tries"):
+                self.core.pass_time(LAST_CHECK * Timers().notification)
+            else:
+                break
             self._answer_all()
         else:
             raise AssertionError("the PCF never finds the SMF in step")

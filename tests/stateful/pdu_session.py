@@ -15,11 +15,13 @@ from sbi_adapter.codec import decode
 from sbi_adapter.tolerances import Tolerances
 from sbi_adapter.transport.answer import Answer
 from tests.stateful.core import as_json
-from tests.stateful.smfs import rule_report, stated_rules
+from tests.stateful.smfs import Open5gsSmf, rule_report, stated_rules
 from tests.support import sm_context
 
 # What can become of a try. One that is given up was the last of `timers.notification_lifetime`.
-FATES = ("answered", "answer lost", "answer late", "collides", "given up")
+FATES = ("answered", "answer lost", "answer late", "collides", "given up", "held up")
+# For how long a try can be held up: less than `late_tries.LAST_CHECK` allows.
+_LONGEST_HOLD_UP = 55
 # None is no answer at all. 404 is left to an SMF that has really forgotten.
 STATUSES = (None, 307, 400, 401, 403, 405, 408, 409, 413, 415, 429, 500, 501, 502, 503, 504)
 
@@ -37,6 +39,8 @@ class PduSession:
         """Whether the PCF has seen that update."""
         self.late_answer = None
         """A notification's id and the answer that is on its way."""
+        self.held_up = []
+        """The tries that are still on their way, each with its change and when it was sent."""
         self.outage = None
         """The status that each notification gets, and whether it is applied all the same."""
         self.is_forgotten = False
@@ -85,6 +89,7 @@ class PduSession:
     def forget(self):
         """The SMF restarts."""
         self.is_forgotten, self.unanswered, self.late_answer = True, None, None
+        self.held_up.clear()
 
     def update(self, body, lost=False):
         """`lost` is true if the answer is lost, and "request" if the request is."""
@@ -155,6 +160,11 @@ class PduSession:
             self._conclude(key, notification, answer, fate)
             return
         change = as_json(notification.sm_policy_update.sm_policy_decision)
+        # Open5GS has one thread, and so takes requests in the order in which they were sent.
+        if fate == "held up" and not (self.is_forgotten or isinstance(self.smf, Open5gsSmf)):
+            self.held_up.append((change, self.core.now))
+            self._conclude(key, notification, _http(None), fate)
+            return
         answer = self._answer(change, fate)
         if fate == "answer late":
             self.late_answer = notification.id, answer
@@ -164,11 +174,22 @@ class PduSession:
         if answer.outcome == delivery.OUTCOME_ACCEPTED:
             self._report_usage_if_asked(change)
 
+    def take_late_try(self, index):
+        """No one waits for its answer."""
+        change, _ = self.held_up.pop(index % len(self.held_up))
+        self.may_have_missed = True
+        self._enforce(change)
+
+    def pass_time(self, seconds):
+        while self.held_up and self.core.now + seconds > self.held_up[0][1] + _LONGEST_HOLD_UP:
+            self.take_late_try(0)
+        self.core.pass_time(seconds)
+
     def _conclude(self, key, notification, answer, fate):
         """As the dispatcher does."""
-        if answer.outcome == delivery.OUTCOME_RETRY and fate != "given up":
+        if answer.outcome == delivery.OUTCOME_RETRY:
             self.core.note_failure(key, notification, answer)
-        else:
+        if answer.outcome != delivery.OUTCOME_RETRY or fate == "given up":
             self.may_have_missed |= answer.outcome != delivery.OUTCOME_ACCEPTED
             has_collided = answer.error_report.error.cause == "PENDING_TRANSACTION"
             self.has_failed |= answer.outcome == delivery.OUTCOME_REJECTED and not has_collided

@@ -85,6 +85,8 @@ def _steps(world, chance):
         yield 4, lambda: world.smf_reports_usage(index, pick([100, 600, 5000]), lost)
     if world.smf.refuses_ambr:
         yield 2, lambda: world.smf_reports_the_session_rule(lost)
+    if world.session.held_up:
+        yield 6, lambda: world.late_try_arrives(index)
     if world.session.unanswered:
         yield 8, lambda: world.smf_retries(gives_up=pick([True, False]))
 

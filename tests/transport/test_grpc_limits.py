@@ -1,8 +1,10 @@
 """Our own rules, and not gRPC's, decide on each call, and no one message breaks a stream."""
 
 import asyncio
+import resource
+import socket
 from collections import Counter
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from queue import SimpleQueue
 
@@ -20,6 +22,7 @@ from pcf_common.security.overload import Admission, Overloaded
 from pcf_common.settings.overload import Overload
 from pcf_grpc.api.callers import LOCAL, Caller
 from pcf_grpc.api.intake import MAX_STREAMS_PER_CONNECTION, Intake
+from pcf_grpc.api.listeners import MAX_CONNECTIONS
 from pcf_grpc.api.operations import Operation
 from tests.support import (
     Af,
@@ -176,6 +179,23 @@ def test_idle_streams_do_not_keep_their_last_messages(pcf):
             send(message)
             assert cause_of(next(results)) == "PAYLOAD_TOO_LARGE"
         assert memory_mib(pcf.core.pid, "VmRSS") - before < 60
+
+
+def test_there_are_only_so_many_connections(start_pcf):
+    def is_served(stack):
+        address = pcf.grpc_address.host, pcf.grpc_address.port
+        connection = stack.enter_context(socket.create_connection(address, DEADLINE_SECONDS))
+        with suppress(ConnectionError):
+            connection.sendall(b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\4\0\0\0\0\0")
+            return bool(connection.recv(100))
+        return False
+
+    if resource.getrlimit(resource.RLIMIT_NOFILE)[0] < 2 * MAX_CONNECTIONS:
+        pytest.skip("the limit on open files is too low")
+    pcf = start_pcf()
+    with ExitStack() as stack:
+        assert not all(is_served(stack) for _ in range(MAX_CONNECTIONS + 1))
+        Smf(pcf).open()
 
 
 def test_a_connection_has_only_so_many_streams(pcf):

@@ -8,6 +8,7 @@ from typing import TypeVar
 from pcf.v1 import policy_authorization_pb2 as api
 from pcf.v1.app_session_pb2 import AppSessionContextReqData
 from pcf_common.causes import Cause
+from pcf_common.messages import entries_of
 from pcf_common.problems import Problem
 from pcf_grpc.bdt.directory import TransferDirectory
 from pcf_grpc.engine.ids import ResourceIds
@@ -19,7 +20,7 @@ from pcf_grpc.sessions.af import app_sessions, deletion, pcscf_restoration
 from pcf_grpc.sessions.af.binding import bind
 from pcf_grpc.sessions.neighbours.session_neighbours import SessionNeighbours
 from pcf_grpc.sessions.record import Tx, find_app_session
-from pcf_grpc.sessions.ue_addresses import addresses_in, lookup_rounds
+from pcf_grpc.sessions.ue_addresses import addresses_in, is_covered, lookup_rounds
 from pcf_grpc.subscriber.kind import SUBSCRIBER
 
 T = TypeVar("T")
@@ -144,12 +145,20 @@ class PolicyAuthorization:
         self, data: AppSessionContextReqData, change: Callable[[Tx], T], *, match_identities: bool
     ) -> T:
         """Changes the record of the subscriber that has the UE's address."""
+        addresses = addresses_in(data)
+
+        def change_unless_covered(tx: Tx) -> T:
+            if any(is_covered(one, addresses) for one in entries_of(tx.record.sm_associations)):
+                raise Problem(Cause.PDU_SESSION_NOT_AVAILABLE, "a shorter prefix is newer")
+            return change(tx)
+
         keys: list[str] = []
-        for lookups in lookup_rounds(addresses_in(data)):
+        changes = change_unless_covered, change
+        for lookups, attempt in zip(lookup_rounds(addresses), changes, strict=False):
             keys += (key for key in await self._records.store.find(lookups) if key not in keys)
             try:
                 key = await self._key_to_bind(data, match_identities, keys)
-                return await self._records.transact(SUBSCRIBER, key, change)
+                return await self._records.transact(SUBSCRIBER, key, attempt)
             except Problem as problem:
                 if problem.cause is not Cause.PDU_SESSION_NOT_AVAILABLE:
                     raise

@@ -50,7 +50,7 @@ class Stream:
             claim = Claim(self._in_flight, route_of(notification.callback_uri))
             if not claim.grow_to(size):
                 self.outgoing.discard(attempt)
-                return _retry("too many large notifications are in flight")
+                return _retry("too many large notifications are in flight", unsent=True)
         self._awaited[notification.id] = answer
         timer = loop.call_later(seconds, self._give_up, attempt, answer, seconds)
         try:
@@ -107,7 +107,7 @@ class Consumers:
     ) -> NotificationAnswer:
         """Makes one try, which ends by `deadline`, in seconds since the epoch."""
         if name not in self._streams:
-            return _retry(f"no stream has subscribed as {name!r}")
+            return _retry(f"no stream has subscribed as {name!r}", unsent=True)
         streams = self._streams[name]
         streams.rotate()
         return await streams[0].exchange(notification, deadline)
@@ -118,5 +118,5 @@ class Consumers:
                 stream.close()
 
 
-def _retry(detail: str) -> NotificationAnswer:
-    return NotificationAnswer(outcome=OUTCOME_RETRY, detail=detail)
+def _retry(detail: str, *, unsent: bool = False) -> NotificationAnswer:
+    return NotificationAnswer(outcome=OUTCOME_RETRY, detail=detail, unsent=unsent)

@@ -7,6 +7,7 @@ import re
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from http import HTTPStatus
 from typing import Any, TypeVar
 
@@ -21,10 +22,12 @@ from pcf.v1.notification_pb2 import (
 )
 from pcf_common.limits import SBI_CONSUMER
 from pcf_grpc.engine.callback_uris import Route, route_of
-from pcf_grpc.engine.concurrency import KeyedLimit, Tasks
+from pcf_grpc.engine.concurrency import Tasks
 from pcf_grpc.engine.delivery.consumers import Consumers
+from pcf_grpc.engine.delivery.peer_queues import PeerQueues
 from pcf_grpc.engine.records import Records
 from pcf_grpc.engine.store import Claim, Lease, StoreError
+from pcf_grpc.engine.transaction import Awaited, Transaction
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +35,6 @@ T = TypeVar("T")
 
 FIRST_BACK_OFF = 0.2
 LONGEST_BACK_OFF = 10.0
-MAX_IN_FLIGHT_PER_PEER = 100
 
 _FINAL = (OUTCOME_ACCEPTED, OUTCOME_REJECTED, OUTCOME_CONTEXT_NOT_FOUND)
 _CLAIM_SIZE = 200
@@ -46,6 +48,19 @@ _FRESH_SECONDS = 0.1
 _FIGURES = re.compile(r"[0-9.]")
 
 
+@dataclass(slots=True)
+class _Delivery:
+    """All that is kept of a notification while it waits for a try."""
+
+    claim: Claim
+    route: Route
+    failing_since: float = 0
+    back_off: float = FIRST_BACK_OFF
+    has_retry_after: bool = False
+    # A hash of the last reason for a failure that the record was told.
+    noted: int | None = None
+
+
 class Dispatcher:
     """A record releases its next notification only when the one before has been answered. So
     order is kept as long as no try, and no answer, outlives the lease that it was made under."""
@@ -53,9 +68,11 @@ class Dispatcher:
     def __init__(self, records: Records[Any], consumers: Consumers) -> None:
         self._records = records
         self._consumers = consumers
-        self._peers = KeyedLimit(MAX_IN_FLIGHT_PER_PEER)
-        self._deliveries = Tasks()
+        self._tasks = Tasks()
+        self._takeovers = Tasks()
+        self._peers = PeerQueues[_Delivery](lambda delivery: self._tasks.start(self._try(delivery)))
         records.on_deliverable.append(self._start)
+        records.on_commit.append(self._committed)
 
     async def run(self) -> None:
         """Takes over what no process is delivering. Cancel it to stop all delivery."""
@@ -64,84 +81,108 @@ class Dispatcher:
             while True:
                 # Time during which we were down is not held against a consumer.
                 cutoff = time.time() - self._records.timers.notification_lifetime
+                room = _CLAIM_SIZE - len(self._takeovers)
                 claims: list[Claim] = []
                 with suppress(StoreError):
                     claims = await self._records.store.claim_pending(
-                        _CLAIM_SIZE, self._consumers.names, cutoff if cutoff > started else 0
+                        room, self._consumers.names, cutoff if cutoff > started else 0
                     )
                 for claim in claims:
-                    self._deliveries.start(self._resume(claim))
-                await asyncio.sleep(
-                    _BUSY_INTERVAL if len(claims) == _CLAIM_SIZE else _CLAIM_INTERVAL
-                )
+                    self._takeovers.start(self._take_over(claim))
+                await asyncio.sleep(_BUSY_INTERVAL if len(claims) == room else _CLAIM_INTERVAL)
         finally:
             self._records.on_deliverable.remove(self._start)
-            await self._deliveries.cancel()
+            self._records.on_commit.remove(self._committed)
+            await self._takeovers.cancel()
+            self._peers.clear()
+            await self._tasks.cancel()
 
     def _start(self, key: str, outgoing: Outgoing, lease: Lease) -> None:
-        self._deliveries.start(self._deliver(Claim(outgoing.notification.id, key, lease), outgoing))
+        self._tasks.start(self._deliver(Claim(outgoing.notification.id, key, lease), outgoing))
 
-    async def _resume(self, claim: Claim) -> None:
+    def _committed(self, tx: Transaction[Any, Any]) -> None:
+        for finding in tx.findings:
+            if isinstance(finding, Awaited) and (route := route_of(finding.callback_uri)):
+                self._peers.hurry(route.peer, finding.notification_id, _chose_its_pause)
+
+    async def _take_over(self, claim: Claim) -> None:
         outgoing = await _keep_trying(
             claim, lambda: self._records.take_over(claim.record_key, claim.notification_id)
         )
         if outgoing is not None:
-            await self._deliver(claim, outgoing)
+            self._tasks.start(self._deliver(claim, outgoing))
 
     async def _deliver(self, claim: Claim, outgoing: Outgoing) -> None:
-        key, notification = claim.record_key, outgoing.notification
+        notification = outgoing.notification
         route = route_of(notification.callback_uri)
-        answer: NotificationAnswer | None
         if route is None:
             answer = NotificationAnswer(outcome=OUTCOME_REJECTED, detail="unusable callback URI")
+            await self._conclude(claim, notification, answer)
         elif claim.overdue and route.consumer != SBI_CONSUMER:
             answer = _given_up(f"no stream has subscribed as {route.consumer!r}")
+            await self._conclude(claim, notification, answer)
         else:
-            answer = await self._final_answer(claim, outgoing, route)
-        if answer is None:
-            return
+            if outgoing.delay:
+                await asyncio.sleep(outgoing.delay)
+            delivery = _Delivery(claim, route)
+            if self._peers.enter(route.peer, delivery):
+                await self._try(delivery, outgoing if outgoing.delay < _FRESH_SECONDS else None)
+
+    async def _try(self, delivery: _Delivery, outgoing: Outgoing | None = None) -> None:
+        """Takes one turn. A notification that was withdrawn, or is no longer ours, is dropped."""
+        claim, route = delivery.claim, delivery.route
+        has_failed = False
+        try:
+            outgoing = outgoing or await self._read_again(claim)
+            if outgoing is None or not claim.lease.is_live():
+                return
+            deadline = min(time.time() + self._records.timers.notification, claim.lease.until)
+            answer = await self._consumers.send(route.consumer, outgoing.notification, deadline)
+            if answer.outcome not in _FINAL:
+                has_failed = route.consumer in self._consumers.names
+                if await self._goes_on(delivery, outgoing, answer):
+                    return
+                answer = _given_up(answer.detail, answer.status)
+        finally:
+            self._peers.leave(route.peer, has_failed=has_failed)
+        await self._conclude(claim, outgoing.notification, answer)
+
+    async def _goes_on(
+        self, delivery: _Delivery, outgoing: Outgoing, answer: NotificationAnswer
+    ) -> bool:
+        """After a try that has failed. Sees to the next one, unless it is time to give up."""
+        claim, route = delivery.claim, delivery.route
+        has_stream = route.consumer in self._consumers.names
+        # A reason that differs only in its figures, such as the time waited, is no news.
+        reason = hash((answer.status, _FIGURES.sub("", answer.detail)))
+        # Our own adapter's absence says nothing about the peer.
+        if reason != delivery.noted and (has_stream or route.consumer != SBI_CONSUMER):
+            delivery.noted = reason
+            await self._note_failure(claim, outgoing.notification, answer)
+        if not has_stream:
+            await self._records.store.hand_back(claim, route.consumer)
+            return True
+        now = time.monotonic()
+        delivery.failing_since = delivery.failing_since or now
+        lifetime = self._records.timers.notification_lifetime
+        if outgoing.once or now - delivery.failing_since > lifetime:
+            return False
+        delivery.has_retry_after = bool(answer.retry_after)
+        wait = max(delivery.back_off * random.uniform(0.5, 1), answer.retry_after)
+        self._peers.retry(route.peer, claim.notification_id, delivery, min(wait, LONGEST_BACK_OFF))
+        delivery.back_off = min(delivery.back_off * 2, LONGEST_BACK_OFF)
+        return True
+
+    async def _conclude(
+        self, claim: Claim, notification: Notification, answer: NotificationAnswer
+    ) -> None:
+        key = claim.record_key
         if answer.outcome != OUTCOME_ACCEPTED:
             what = "was given up" if answer.outcome == OUTCOME_RETRY else "was not accepted"
             self._log(logging.WARNING, what, key, notification, answer)
         await _keep_trying(
             claim, lambda: self._records.answered(key, notification, answer, claim.lease)
         )
-
-    async def _final_answer(
-        self, claim: Claim, outgoing: Outgoing, route: Route
-    ) -> NotificationAnswer | None:
-        """None if the notification was withdrawn meanwhile, or is no longer ours to deliver."""
-        notification, timers = outgoing.notification, self._records.timers
-        read_at = time.monotonic()
-        if outgoing.delay:
-            await asyncio.sleep(outgoing.delay)
-        failing_since = time.monotonic()
-        back_off, noted = FIRST_BACK_OFF, None
-        while True:
-            async with self._peers.hold(route.peer):
-                is_fresh = noted is None and time.monotonic() - read_at < _FRESH_SECONDS
-                current = outgoing if is_fresh else await self._read_again(claim)
-                if current is None or not claim.lease.is_live():
-                    return None
-                deadline = min(time.time() + timers.notification, claim.lease.until)
-                answer = await self._consumers.send(route.consumer, current.notification, deadline)
-            if answer.outcome in _FINAL:
-                return answer
-            has_stream = route.consumer in self._consumers.names
-            # Our own adapter's absence says nothing about the peer.
-            # A reason that differs only in its figures, such as the time waited, is no news.
-            reason = answer.status, _FIGURES.sub("", answer.detail)
-            if reason != noted and (has_stream or route.consumer != SBI_CONSUMER):
-                noted = reason
-                await self._note_failure(claim, notification, answer)
-            if not has_stream:
-                await self._records.store.hand_back(claim, route.consumer)
-                return None
-            if outgoing.once or time.monotonic() - failing_since > timers.notification_lifetime:
-                return _given_up(answer.detail, answer.status)
-            wait = max(back_off * random.uniform(0.5, 1), answer.retry_after)
-            await asyncio.sleep(min(wait, LONGEST_BACK_OFF))
-            back_off = min(back_off * 2, LONGEST_BACK_OFF)
 
     async def _note_failure(
         self, claim: Claim, notification: Notification, answer: NotificationAnswer
@@ -178,6 +219,10 @@ class Dispatcher:
         return await _keep_trying(
             claim, lambda: self._records.outgoing(claim.record_key, claim.notification_id)
         )
+
+
+def _chose_its_pause(delivery: _Delivery) -> bool:
+    return not delivery.has_retry_after
 
 
 async def _keep_trying(claim: Claim, use_store: Callable[[], Awaitable[T]]) -> T | None:

@@ -97,10 +97,16 @@ class Totals(NamedTuple):
 class Store(Protocol):
     """Reads see only what is committed. Every method may raise StoreError."""
 
+    # Whether other processes may write to it.
+    is_shared: bool
+
     async def load(self, key: str) -> Row | None: ...
 
     async def find(self, lookups: Sequence[str]) -> list[str]:
         """The keys of the records that have any of these lookups, each once."""
+
+    async def find_between(self, ranges: Sequence[tuple[str, str]], limit: int) -> list[str]:
+        """As `find`, for the first `limit` lookups of each range. A range leaves out its end."""
 
     async def count_lookups(self, prefix: str) -> int:
         """How many lookups begin with the prefix. It reads each of them."""

@@ -9,7 +9,7 @@ from pcf_common.causes import Cause
 from pcf_common.emergency import is_emergency_urn
 from pcf_common.problems import Problem
 from pcf_grpc.policy.values.identifiers import slice_text
-from pcf_grpc.sessions.ue_addresses import addresses_in, has_lost, match_length
+from pcf_grpc.sessions.ue_addresses import addresses_in, has_lost, is_covered, match_length
 
 
 def bind(
@@ -19,7 +19,7 @@ def bind(
     is_emergency_dnn: Callable[[str], bool] = lambda _: False,
 ) -> SmAssociation:
     addresses = addresses_in(request)
-    ranked: list[tuple[tuple[int, int, bool], SmAssociation]] = []
+    ranked: list[tuple[tuple[bool, int, int, bool], SmAssociation]] = []
     near_misses: list[tuple[list[str], SmPolicyContextData]] = []
     for association in candidates:
         length = match_length(association, addresses)
@@ -30,8 +30,10 @@ def bind(
             near_misses.append((differences, context))
         else:
             # The newest holder of an address wins, unless the AF names an older one's subscriber.
+            shared = _identities_shared(request, context)
+            counts = bool(shared) or not is_covered(association, addresses)
             is_newest = not has_lost(association, addresses)
-            ranked.append(((length, _identities_shared(request, context), is_newest), association))
+            ranked.append(((counts, length, shared, is_newest), association))
     if not ranked:
         raise _no_match(request, near_misses)
     best = max(rank for rank, _ in ranked)

@@ -1,22 +1,22 @@
 """Commits a change that gives a PDU session names, and takes them from their older holders.
 
 The holders are found before the commit and give way after it, so a refused request takes nothing.
-The SMF is answered last. No clock decides which holder is the newer: at one core, the claims of a
-name take turns.
+The SMF is answered last. At one core, the claims of a name take turns. A clock decides only between
+claims that two replicas commit at the same moment.
 """
 
 from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
-from pcf.store.v1.subscriber_pb2 import Subscriber
+from pcf.store.v1.subscriber_pb2 import SmAssociation, Subscriber
 from pcf_grpc.engine.concurrency import KeyedLimit
 from pcf_grpc.engine.records import Records
 from pcf_grpc.engine.transaction import RecordKind
 from pcf_grpc.policy.inputs import Inputs
 from pcf_grpc.sessions.neighbours import bsf
 from pcf_grpc.sessions.record import Tx
-from pcf_grpc.sessions.sm.claims import Claim, give_way, rivals_in
+from pcf_grpc.sessions.sm.claims import Claim, give_way, is_claimant, rivals_in
 
 T = TypeVar("T")
 
@@ -38,19 +38,27 @@ class ClaimedNames:
             for lookup in sorted(set(claim.lookups())):
                 await self._turns.acquire(lookup)
                 held.append(lookup)
-            return await self._take(key, claim, held, change)
+            store = self._records.store
+            holders = await store.find(held) if held else []
+            if ranges := claim.inner_lookups():
+                holders += await store.find_between(ranges, MAX_HOLDERS)
+            if holders:
+                result = await self._take(key, claim, holders, change)
+            else:
+                result = await self._records.transact(self._kind, key, change)
+            if store.is_shared and held:
+                # Of two claims at once, one at least finds the other now.
+                for other in set(await store.find(held)).difference(holders, [key]):
+                    await self._settle(key, claim, other)
+            return result
         finally:
             for lookup in held:
                 self._turns.release(lookup)
 
     async def _take(
-        self, key: str, claim: Claim, lookups: list[str], change: Callable[[Tx], T]
+        self, key: str, claim: Claim, holders: list[str], change: Callable[[Tx], T]
     ) -> T:
         records, kind = self._records, self._kind
-        holders = await records.store.find(lookups) if lookups else []
-        if not holders:
-            return await records.transact(kind, key, change)
-
         older: dict[str, list[bsf.Displaced]] = {}
         if len(holders) > MAX_HOLDERS and claim.callback:
             holders = await records.store.find([claim.callback]) + holders
@@ -77,3 +85,21 @@ class ClaimedNames:
         finally:
             kind.note_in_log(key)
         return result
+
+    async def _settle(self, key: str, claim: Claim, other: str) -> None:
+        """Both replicas may do this, and then they agree on which holder is the newer."""
+        records, kind = self._records, self._kind
+        own = (await records.read(kind, key)).record.sm_associations.values()
+        at = [_claimed_at(each) for each in own if is_claimant(each, claim)]
+        for rival in rivals_in(await records.read(kind, other), claim) if at else ():
+            if _claimed_at(rival.association) < at[0]:
+                await records.transact(kind, other, partial(give_way, claim=claim))
+            elif rival.yields:
+                callback = claim.callback if rival.has_callback else ""
+                newer = Claim(rival.association.context, rival.prefixes, callback)
+                await records.transact(kind, key, partial(give_way, claim=newer))
+        kind.note_in_log(key)
+
+
+def _claimed_at(association: SmAssociation) -> tuple[float, str]:
+    return max(association.created_at, association.updated_at), association.id

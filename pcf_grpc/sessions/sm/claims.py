@@ -30,12 +30,18 @@ class Claim(NamedTuple):
         lookups = [prefix.lookup for prefix in self.prefixes]
         return [*lookups, self.callback] if self.callback else lookups
 
+    def inner_lookups(self) -> list[tuple[str, str]]:
+        wide = (prefix for prefix in self.prefixes if prefix.length < prefix.bits)
+        return [bounds for prefix in wide for bounds in prefix.inner_lookups()]
+
 
 class Rival(NamedTuple):
     """Another PDU session that has some of a claim's names."""
 
     association: SmAssociation
     prefixes: list[Prefix]
+    # Those of its prefixes that lie inside the claim's.
+    inner_prefixes: list[Prefix]
     has_callback: bool
     # False if nothing is taken from it: it is another owner's, or in another network.
     yields: bool
@@ -69,24 +75,32 @@ def callback_lookup(context: SmPolicyContextData, smf_profile: str) -> str:
     return f"callback:{hashlib.blake2b(uri.encode(), digest_size=12).hexdigest()}"
 
 
+def is_claimant(association: SmAssociation, claim: Claim) -> bool:
+    context, own = association.context, claim.context
+    return (context.supi, context.pdu_session_id) == (own.supi, own.pdu_session_id)
+
+
 def rivals_in(tx: Tx, claim: Claim) -> Iterator[Rival]:
     own = claim.context
     for association in list(tx.record.sm_associations.values()):
         context = association.context
-        if (context.supi, context.pdu_session_id) == (own.supi, own.pdu_session_id):
+        if is_claimant(association, claim):
             continue
-        prefixes = _shared_prefixes(association, claim)
+        held = _in_the_same_network(association, own)
+        same = [prefix for prefix in held if prefix in claim.prefixes]
+        inner = [each for each in held - {*same} if any(p.contains(each) for p in claim.prefixes)]
         has_callback = bool(claim.callback) and context.notification_uri == own.notification_uri
-        if prefixes or has_callback:
-            yield Rival(association, prefixes, has_callback, may_replace(tx.stored, association.id))
+        if same or inner or has_callback:
+            yields = may_replace(tx.stored, association.id)
+            yield Rival(association, same, inner, has_callback, yields)
         elif _may_be_stale(association, claim):
-            yield Rival(association, [], has_callback=False, yields=False)
+            yield Rival(association, [], [], has_callback=False, yields=False)
 
 
 def give_way(tx: Tx, claim: Claim) -> None:
     """Takes the claim's names from the PDU sessions in this record."""
     has_removed = False
-    for association, prefixes, has_callback, yields in rivals_in(tx, claim):
+    for association, prefixes, inner_prefixes, has_callback, yields in rivals_in(tx, claim):
         if not yields:
             # At a reused callback, the new PDU session would answer for the old.
             if not has_callback:
@@ -100,6 +114,8 @@ def give_way(tx: Tx, claim: Claim) -> None:
         else:
             tx.log(association.id, "a newer PDU session has its address; probing the SMF")
             association.lost_addresses.extend(prefix.lookup for prefix in prefixes)
+            covered = {prefix.lookup for prefix in inner_prefixes}
+            association.covered_addresses[:] = sorted(covered.union(association.covered_addresses))
             probe(tx, association)
     if has_removed:
         reconcile_others(tx)
@@ -112,16 +128,16 @@ def _may_be_stale(association: SmAssociation, claim: Claim) -> bool:
     return is_held and smf_of(association.context) == smf_of(claim.context)
 
 
-def _shared_prefixes(association: SmAssociation, claim: Claim) -> list[Prefix]:
+def _in_the_same_network(association: SmAssociation, own: SmPolicyContextData) -> set[Prefix]:
     """Each DNN of each slice has addresses of its own, and so has each IPv4 domain in it."""
-    context, own = association.context, claim.context
+    context = association.context
     if context.dnn.lower() != own.dnn.lower():
-        return []
+        return set()
     if slice_text(context.slice_info) != slice_text(own.slice_info):
-        return []
+        return set()
     lost = set(association.lost_addresses)
-    return [
+    return {
         prefix
-        for prefix in set(prefixes_of(association)).intersection(claim.prefixes)
+        for prefix in prefixes_of(association)
         if prefix.lookup not in lost and (not prefix.is_ipv4 or context.ip_domain == own.ip_domain)
-    ]
+    }

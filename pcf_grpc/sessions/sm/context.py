@@ -35,6 +35,7 @@ def take_facts(
     context: Any = association.context
     if isinstance(news, SmPolicyUpdateContextData):
         association.updated_at = tx.now
+        association.ClearField("covered_addresses")
         if association.lost_addresses:
             regained = {prefix.lookup for prefix in prefixes_reported(association, news)}
             association.lost_addresses[:] = sorted(set(association.lost_addresses) - regained)

@@ -12,7 +12,7 @@ from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
 from pcf.v1.sm_policy_report_pb2 import RULE_STATUS_ACTIVE, RULE_STATUS_INACTIVE, ErrorReport
 from pcf_common.causes import Cause
 from pcf_common.messages import copy_of
-from pcf_grpc.engine import lag
+from pcf_grpc.engine import lag, late_tries
 from pcf_grpc.sessions.af.events.access_info import gives_access_info, heard_from, take_access_info
 from pcf_grpc.sessions.decide.draft import SESSION_RULE_ID
 from pcf_grpc.sessions.decide.smf_profiles import SMF_PROFILES
@@ -31,6 +31,7 @@ def take_smf_answer(
 ) -> None:
     change = notification.sm_policy_update.sm_policy_decision
     association.ClearField("sent_rule_ids")
+    late_tries.note_final_answer(association, tx.now)
     if answer.outcome == OUTCOME_RETRY:
         _given_up(tx, association, notification, answer)
         return
@@ -71,6 +72,7 @@ def _accepted(
     tx: Tx, association: SmAssociation, change: SmPolicyDecision, answer: NotificationAnswer
 ) -> None:
     mark_accepted(association, change)
+    association.ClearField("covered_addresses")
     if lag.is_lagging(association) and _seems_back(association, change):
         lag.end_pause(association)
         association.lag.unreachable = False

@@ -71,6 +71,7 @@ def mark_sent(
     if uncertain.has_any(association):
         moot = restate if step.is_last else frozenset()
         uncertain.hand_to_message(association, change, wanted.draft.profile, moot)
+    uncertain.note_overtaking(association, change)
     return retried
 
 

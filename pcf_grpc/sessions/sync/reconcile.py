@@ -46,7 +46,7 @@ def derive_wanted(tx: Tx, association: SmAssociation, asking: str = "") -> Wante
     authorized is terminated."""
     follow_network(tx, association)
     if asking:
-        lag.end_pause(association)
+        lag.hurry(tx, association)
     while True:
         draft = derive(tx.inputs.policy, tx.record, association, tx.now)
         refusals = {id_: app.refusal for id_, app in draft.apps.items() if app.refusal}

@@ -1,9 +1,10 @@
 """The keys of a decision whose state at the SMF is not known.
 
-For every key that is neither in `in_doubt` nor in a notification in flight, the SMF has exactly
-what `accepted` has. A message takes its keys out of `in_doubt`, and gives them back unless the SMF
-answers it with 2xx. So a key that a report makes uncertain meanwhile stays so. Nothing here works
-out what survived a fault: an uncertain key is stated in full, or nulled, until that is accepted.
+For every key that is not in `in_doubt`, in a notification in flight or in a late try, the SMF has
+exactly what `accepted` has. A message takes its keys out of `in_doubt`, and gives them back unless
+the SMF answers it with 2xx. So a key that a report makes uncertain meanwhile stays so. Nothing here
+works out what survived a fault: an uncertain key is stated in full, or nulled, until that is
+accepted.
 """
 
 from collections.abc import Set
@@ -14,10 +15,14 @@ from pcf.v1.options_pb2 import Null
 from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
 from pcf_common.descriptors import map_value, rules_of
 from pcf_common.features import SmFeature
+from pcf_grpc.engine import late_tries
 from pcf_grpc.sessions.decide.draft import SESSION_RULE_ID
 from pcf_grpc.sessions.decide.rule_data import Key, rule_with_data
 from pcf_grpc.sessions.decide.smf_profiles import SmfProfile
 from pcf_grpc.sessions.sync.compare import keys_in
+
+# They leave nothing behind that could be put right.
+_COMMANDS = ("pcscf_rest_indication", "last_req_usage_data")
 
 
 def has_any(association: SmAssociation) -> bool:
@@ -27,14 +32,34 @@ def has_any(association: SmAssociation) -> bool:
 
 def mark_change(association: SmAssociation, change: SmPolicyDecision) -> None:
     """For a change that the SMF may have applied in full, in part or not at all."""
-    in_doubt = association.in_doubt
+    _add_keys(association.in_doubt, change, keys_in(change))
+
+
+def note_late_try(association: SmAssociation, change: SmPolicyDecision) -> None:
+    if keys := {key for key in keys_in(change) if key[0] not in _COMMANDS}:
+        new = sorted(keys - _late_keys(association))
+        association.late_tries.keys.extend(Null(field=name, key=key) for name, key in new)
+        late_tries.note_try(association)
+
+
+def note_overtaking(association: SmAssociation, change: SmPolicyDecision) -> None:
+    if association.HasField("late_tries"):
+        _add_keys(association.late_tries.overtaken, change, _late_keys(association))
+
+
+def _late_keys(association: SmAssociation) -> set[Key]:
+    return {(each.field, each.key) for each in association.late_tries.keys}
+
+
+def _add_keys(in_doubt: SmPolicyDecision, change: SmPolicyDecision, among: Set[Key]) -> None:
     for field, value in change.ListFields():
         if map_value(field):
-            for key, entry in value.items():
-                _copy_losses(entry, getattr(in_doubt, field.name)[key], to_skeleton=True)
+            for key in (key for key in value if (field.name, key) in among):
+                _copy_losses(value[key], getattr(in_doubt, field.name)[key], to_skeleton=True)
         elif field.name == "nulls":
-            in_doubt.nulls.extend([null for null in value if null not in in_doubt.nulls])
-        else:
+            nulls = [null for null in value if (null.field, null.key) in among]
+            in_doubt.nulls.extend([null for null in nulls if null not in in_doubt.nulls])
+        elif (field.name, "") in among:
             in_doubt.ClearField(field.name)  # type: ignore[arg-type]
             in_doubt.MergeFrom(SmPolicyDecision(**{field.name: value}))
 

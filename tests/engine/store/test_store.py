@@ -37,6 +37,16 @@ async def test_lookups_are_counted_by_how_they_begin(stores, database):
     assert counts == [3, 1, 0]
 
 
+async def test_lookups_are_found_by_range(stores, database):
+    store = await stores.open(database)
+    for number, name in enumerate(["a", "b", "b1", "b2", "c", "d"]):
+        await store.commit(create(f"ue:{number}", lookups=[name]))
+    found = await asyncio.gather(
+        store.find_between([("b", "c"), ("d", "e")], 10), store.find_between([("a", "z")], 2)
+    )
+    assert found == [["ue:1", "ue:2", "ue:3", "ue:5"], ["ue:0", "ue:1"]]
+
+
 async def test_a_conflict_writes_nothing_and_spares_its_batch(stores, database):
     store = await stores.open(database)
     await asyncio.gather(*(store.commit(create(key, lookups=["old"])) for key in "abc"))

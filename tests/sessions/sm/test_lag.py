@@ -140,11 +140,11 @@ def test_the_operator_sees_which_session_lags_since_when_and_why(pcf, smf):
 def test_changes_that_pile_up_go_in_steps_of_a_bounded_size(smf):
     routes = [{"dnai": f"{number:0250}", "routeProfId": "p" * 250} for number in range(64)]
     smf.inbox.answer_always(Answer(503))
-    for number in range(20):
+    for number in range(150):
         voice = media(smf.ipv4, port=2 * number + 2000, rtcp=False)
         Af(smf, medComponents=components(voice), afRoutReq={"routeToLocs": routes}).open()
     smf.inbox.answer_always()
-    smf.wait_for_rules(20)
+    smf.wait_for_rules(150)
     sizes = [len(request.content) for request in smf.inbox.requests if request.answer.status < 300]
     # The limit is on the protobuf form, and JSON adds the members' names.
     assert max(sizes) < 1.2 * 256 * 1024 < sum(sizes) / 2

@@ -29,6 +29,13 @@ log = logging.getLogger(__name__)
 
 _LOAD = "SELECT key, version, data FROM records WHERE key = ANY ($1::bytea[])"
 _FIND = "SELECT name, record_key FROM lookups WHERE name = ANY ($1::bytea[])"
+_FIND_BETWEEN = """
+SELECT search, record_key
+FROM unnest($1::int[], $2::bytea[], $3::bytea[], $4::int[]) AS range (search, first, beyond, most),
+LATERAL (
+    SELECT record_key FROM lookups WHERE name >= first AND name < beyond ORDER BY name LIMIT most
+) AS found
+"""
 _SCAN = """
 SELECT key, version, data FROM records WHERE key >= $1 AND key <> $2 AND key < $3
 ORDER BY key LIMIT $4
@@ -44,6 +51,8 @@ _PROBE = "WITH earlier AS (DELETE FROM probe) INSERT INTO probe VALUES ($1)"
 
 
 class PostgresStore:
+    is_shared = True
+
     def __init__(self, server: Primary) -> None:
         """Use `open`."""
         # Separate connections, so that no read waits for a commit, and no renewal for anything.
@@ -52,6 +61,7 @@ class PostgresStore:
         self._leases = Leases(self._renewals, self._background)
         self._loads = Batches(self._load_all)
         self._finds = Batches(self._find_all)
+        self._range_finds = Batches(self._find_all_between)
         self._commits = Batches(self._commit_all)
         self._needs_probe = False
 
@@ -70,6 +80,9 @@ class PostgresStore:
 
     async def find(self, lookups: Sequence[str]) -> list[str]:
         return await self._finds.submit([name.encode() for name in lookups])
+
+    async def find_between(self, ranges: Sequence[tuple[str, str]], limit: int) -> list[str]:
+        return await self._range_finds.submit((ranges, limit))
 
     async def count_lookups(self, prefix: str) -> int:
         query = "SELECT count(*) FROM lookups WHERE name >= $1 AND name < $2"
@@ -119,7 +132,8 @@ class PostgresStore:
             self._needs_probe = False
 
     async def close(self) -> None:
-        await asyncio.gather(self._loads.finish(), self._finds.finish(), self._commits.finish())
+        batches = self._loads, self._finds, self._range_finds, self._commits
+        await asyncio.gather(*(each.finish() for each in batches))
         await self._leases.stop()
         for connection in (self._reader, self._writer, self._background, self._renewals):
             connection.close()
@@ -134,6 +148,19 @@ class PostgresStore:
         for name, key in await self._reader.fetch(_FIND, list(keys)):
             keys[name].append(key.decode())
         return [sorted({key for name in names for key in keys[name]}) for names in searches]
+
+    async def _find_all_between(
+        self, searches: list[tuple[Sequence[tuple[str, str]], int]]
+    ) -> list[list[str]]:
+        rows = [
+            (search, first.encode(), beyond.encode(), limit)
+            for search, (ranges, limit) in enumerate(searches)
+            for first, beyond in ranges
+        ]
+        keys: list[set[str]] = [set() for _ in searches]
+        for search, key in await self._reader.fetch(_FIND_BETWEEN, *commit.columns(4, rows)):
+            keys[search].add(key.decode())
+        return [sorted(each) for each in keys]
 
     async def _commit_all(self, batch: list[tuple[Change, SharedLease]]) -> list[bool]:
         # Only the first change to a record is tried. Any other has not seen it, so it conflicts.

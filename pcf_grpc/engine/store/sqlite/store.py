@@ -36,6 +36,8 @@ _FOREVER = Lease(math.inf)
 
 
 class SqliteStore:
+    is_shared = False
+
     def __init__(self, path: Path) -> None:
         try:
             self._database = Database(path)
@@ -64,6 +66,11 @@ class SqliteStore:
         # DISTINCT would have SQLite set up a temporary table, which costs more than the search.
         query = f"SELECT record_key FROM lookups WHERE name IN ({places})"
         return [key for (key,) in dict.fromkeys(self._database.read(query, lookups))]
+
+    async def find_between(self, ranges: Sequence[tuple[str, str]], limit: int) -> list[str]:
+        query = "SELECT record_key FROM lookups WHERE name >= ? AND name < ? LIMIT ?"
+        rows = (row for bounds in ranges for row in self._database.read(query, (*bounds, limit)))
+        return [key for (key,) in dict.fromkeys(rows)]
 
     async def count_lookups(self, prefix: str) -> int:
         query = "SELECT count(*) FROM lookups WHERE name >= ? AND name < CAST(? AS TEXT)"
