@@ -23,6 +23,7 @@ class Group:
     name: str
     before: str
     after: str
+    not_enforced: tuple[str, ...]
     sessions: int = 0
     samples: list[dict[str, str]] = field(default_factory=list)
 
@@ -33,15 +34,22 @@ class Tally:
     changed: int = 0
     notified: int = 0
     ended: int = 0
-    groups: dict[tuple[str, str, str, str], Group] = field(default_factory=dict)
+    # Sessions with a change that their SMF does not enforce. The other counts leave those out.
+    not_enforced: int = 0
+    groups: dict[tuple[str, str, str, str, tuple[str, ...]], Group] = field(default_factory=dict)
 
     def add(self, change: SessionChange) -> None:
-        self.changed += 1
-        self.notified += change.notified
-        self.ended += change.ends
         session = change.session
-        values = [(value.name, value.before, value.after) for value in change.values]
-        for value in [_ENDS] if change.ends else values:
+        values = [(one.name, one.before, one.after, (*one.not_enforced,)) for one in change.values]
+        if change.ends:
+            values = [(*_ENDS, (*change.not_enforced,))]
+        are_idle = [bool(reasons) for *_, reasons in values]
+        self.not_enforced += any(are_idle)
+        if not (are_idle and all(are_idle)):
+            self.changed += 1
+            self.notified += change.notified
+            self.ended += change.ends
+        for value in values:
             key = (session.type, *value)
             if key in self.groups or len(self.groups) < _GROUPS_KEPT:
                 group = self.groups.setdefault(key, Group(*key))
@@ -60,6 +68,7 @@ def show_diff(admin: AdminServiceStub, file: PolicyFile, as_json: bool) -> None:
                 "sessions_changed": tally.changed,
                 "sessions_notified": tally.notified,
                 "sessions_ended": tally.ended,
+                "sessions_not_enforced": tally.not_enforced,
                 "changes": [asdict(group) for group in groups],
             }
         )
@@ -68,6 +77,8 @@ def show_diff(admin: AdminServiceStub, file: PolicyFile, as_json: bool) -> None:
     say(f"{tally.changed:,} of {counted(tally.examined, 'live session')} would change{ended}")
     if unnotified := tally.changed - tally.notified:
         say(f"{unnotified:,} cannot be notified, and would change at their peer's next request")
+    if tally.not_enforced:
+        say(f"{tally.not_enforced:,} would be sent a change that their SMF does not enforce")
     for group in groups[:_GROUPS_SHOWN]:
         _show_group(group)
     if len(groups) > _GROUPS_SHOWN:
@@ -77,10 +88,13 @@ def show_diff(admin: AdminServiceStub, file: PolicyFile, as_json: bool) -> None:
 def _show_group(group: Group) -> None:
     sessions = counted(group.sessions, noun_for(group.type))
     if (group.name, group.before, group.after) == _ENDS:
-        say(f"\n{sessions} would be ended", "bold red")
+        fate = "asked to end" if group.not_enforced else "ended"
+        say(f"\n{sessions} would be {fate}", "bold red")
     else:
         say(f"\n{group.name}, in {sessions}", "bold")
         _show_lines(_lines(group.before), _lines(group.after))
+    for reason in group.not_enforced:
+        say(f"  not enforced: {reason}", "yellow")
     for sample in group.samples:
         say(f"  e.g. {sample['owner']} (id {sample['id']})", "dim")
 

@@ -18,6 +18,10 @@ def status_cell(message: Any) -> Text:
     return styled(word_for(message, "status"), _STATUS_STYLES.get(message.status, "red"))
 
 
+def _at_the_peer(entry: api.ExplainedValue | api.ExplainedPccRule) -> Text:
+    return Text("\n").join([status_cell(entry), *map(Text, entry.not_enforced)])
+
+
 def show_explanation(explanation: api.ExplainSessionResponse) -> None:
     scopes = dict.fromkeys(value.scope for value in explanation.values)
     scopes |= dict.fromkeys(rule.scope for rule in explanation.rules)
@@ -25,7 +29,7 @@ def show_explanation(explanation: api.ExplainSessionResponse) -> None:
         show_table(
             ("Setting", "Value", "Set by", "Line", "At the peer"),
             (
-                (each.setting, each.value, each.origin, _line(each), status_cell(each))
+                (each.setting, each.value, each.origin, _line(each), _at_the_peer(each))
                 for each in explanation.values
                 if each.scope == scope
             ),
@@ -45,7 +49,7 @@ def show_explanation(explanation: api.ExplainSessionResponse) -> None:
     show_table(
         ("Id", "Rule", "From", "Line", "At the peer"),
         (
-            (rule.id, in_lines(rule.description), rule.origin, _line(rule), status_cell(rule))
+            (rule.id, in_lines(rule.description), rule.origin, _line(rule), _at_the_peer(rule))
             for rule in explanation.pcc_rules
         ),
         "PCC rules",

@@ -8,7 +8,9 @@ from pcf_cli.admin.explanations import show_explanation
 from pcf_cli.terminal.errors import CommandError
 from pcf_cli.terminal.output import counted, progress, say, show_json, show_table, warn
 from pcf_common.printable import printable
-from pcf_grpc.policy import PolicyError, load_policy, starter_policy
+from pcf_grpc.admin.unenforced.in_policy import Shortfall, profiles_named, shortfalls
+from pcf_grpc.admin.unenforced.smf_gaps import SMF_GAPS
+from pcf_grpc.policy import Policy, PolicyError, load_policy, starter_policy
 
 
 @contextmanager
@@ -32,34 +34,50 @@ def write_starter(file: Path) -> None:
     say(f"wrote the starter policy to {file}")
 
 
-def check(files: Sequence[Path], as_json: bool) -> None:
-    mistakes = []
+def check(files: Sequence[Path], smf_profile: str, as_json: bool) -> None:
+    mistakes, not_enforced = [], []
     for file in files:
         try:
-            warning = _check_one(file)
+            policy = _check_one(file)
         except PolicyError as error:
             mistakes += [{"file": error.name, **mistake._asdict()} for mistake in error.mistakes]
             if not as_json:
                 warn(*str(error).split("\n"))
-        else:
-            if not as_json:
-                say(f"{file}: no mistakes")
-                if warning:
-                    warn(f"{file}: warning: {warning}")
+            continue
+        found = _shortfalls(policy, smf_profile) if policy else []
+        not_enforced += [{"file": str(file), **each._asdict()} for each in found]
+        if not as_json:
+            say(f"{file}: no mistakes")
+            if policy:
+                _warn_about(file, policy, found, is_smf_known=smf_profile != "auto")
     if as_json:
-        show_json({"mistakes": mistakes})
+        show_json({"mistakes": mistakes, "not_enforced": not_enforced})
     if mistakes:
         raise CommandError
 
 
-def _check_one(file: Path) -> str:
-    """Returns a warning, or "". NAME.tests.yaml is checked as the test cases of NAME.yaml."""
+def _check_one(file: Path) -> Policy | None:
+    """None for NAME.tests.yaml, which is checked as the test cases of NAME.yaml."""
     if (tested := _policy_beside(file)) is None:
-        return load_policy(file).emergency.warning
+        return load_policy(file)
     from pcf_grpc.admin.policy_tests import load_cases
 
     load_cases(file, load_policy(tested))
-    return ""
+    return None
+
+
+def _shortfalls(policy: Policy, smf_profile: str) -> list[Shortfall]:
+    profiles = (profiles_named(policy) | {smf_profile}) & SMF_GAPS.keys()
+    return sorted(each for profile in profiles for each in shortfalls(policy, profile))
+
+
+def _warn_about(file: Path, policy: Policy, found: list[Shortfall], is_smf_known: bool) -> None:
+    if policy.emergency.warning:
+        warn(f"{file}: warning: {policy.emergency.warning}")
+    for line, key, profile, reason in found:
+        warn(f"{file}:{line}: warning: {key} is not enforced with profile {profile}: {reason}")
+    if not (is_smf_known or found) and any(shortfalls(policy, each) for each in SMF_GAPS):
+        warn(f"{file}: note: some SMFs do not enforce all of it; name your core with --core")
 
 
 def _policy_beside(file: Path) -> Path | None:

@@ -35,12 +35,14 @@ def schema() -> None:
 @commands.command()
 def check(
     files: Annotated[list[Path], typer.Argument(help="Policy files.")],
+    config: options.Config = None,
+    core: options.Core = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Find the mistakes in policy files. Needs no server."""
+    """Find the mistakes in policy files, and what the SMF would not enforce. Needs no server."""
     from pcf_cli.admin import policy_files
 
-    policy_files.check(files, as_json)
+    policy_files.check(files, options.settings_from(config, core=core).smf.profile, as_json)
 
 
 @commands.command("test")

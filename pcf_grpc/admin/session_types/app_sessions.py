@@ -1,13 +1,19 @@
 """App sessions, as the admin service shows them. Their status is their PCC rules' at the SMF."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 
 from pcf.store.v1.subscriber_pb2 import SmAssociation, Subscriber
 from pcf.v1 import admin_sessions_pb2 as api
 from pcf.v1.app_session_pb2 import TERMINATION_CAUSE_ALL_SDF_DEACTIVATION
 from pcf_grpc.admin.explanations import explanation_of
-from pcf_grpc.admin.session_types.base import BY_COMMAND, SessionType, Status
-from pcf_grpc.admin.session_types.pdu_sessions import SESSION_SCOPE, held_rules, is_meant, smf_lag
+from pcf_grpc.admin.session_types.base import BY_COMMAND, END, SessionType, Status
+from pcf_grpc.admin.session_types.pdu_sessions import (
+    SESSION_SCOPE,
+    held_rules,
+    is_meant,
+    smf_lag,
+    unenforced_changes,
+)
 from pcf_grpc.admin.session_types.sm_standing import SmStanding
 from pcf_grpc.admin.session_types.ue_subjects import subscriber_keys
 from pcf_grpc.admin.session_types.wording import members
@@ -77,6 +83,11 @@ class AppSessions(SessionType[Subscriber]):
     def held(self, record: Subscriber, session_id: str) -> dict[str, str]:
         association = _bound_to(record, session_id)
         return held_rules(association, session_id) if association else {}
+
+    def unenforced(self, tx: Tx, session_id: str) -> Mapping[str, Iterable[str]]:
+        association = _bound_to(tx.record, session_id)
+        # It is the AF that ends an app session.
+        return unenforced_changes(tx, association) | {END: ()} if association else {}
 
     def explain(self, tx: Tx, session_id: str) -> api.ExplainSessionResponse:
         association = _bound_to(tx.record, session_id)

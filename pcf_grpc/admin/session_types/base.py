@@ -1,7 +1,7 @@
 """What `pcf sessions`, `explain` and `policy diff` need from each type of session."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import Generic, TypeAlias
 
 from pcf.store.v1.record_pb2 import Lag
@@ -17,6 +17,8 @@ Status: TypeAlias = PeerStatus.ValueType
 
 # For the log, when a session is ended by command.
 BY_COMMAND = "the operator asked for it"
+# Stands for a session's end among the names of its values.
+END = ""
 
 
 class SessionType(ABC, Generic[R]):
@@ -80,6 +82,12 @@ class SessionType(ABC, Generic[R]):
         None if changes reach the peer only by notification, or not at all.
         """
         return None
+
+    def unenforced(
+        self, tx: Transaction[R, Inputs], session_id: str
+    ) -> Mapping[str, Iterable[str]]:
+        """Why the peer would not enforce a change, by the names in `held`, and END."""
+        return {}
 
     @abstractmethod
     def explain(self, tx: Transaction[R, Inputs], session_id: str) -> ExplainSessionResponse:

@@ -1,16 +1,17 @@
 """SM policy associations, as the admin service shows them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 
 from pcf.store.v1.subscriber_pb2 import SmAssociation, Subscriber
 from pcf.v1 import admin_sessions_pb2 as api
 from pcf.v1.sm_policy_control_pb2 import SM_POLICY_ASSOCIATION_RELEASE_CAUSE_OTHER
 from pcf_common.messages import copy_of
 from pcf_grpc.admin.explanations import explanation_of
-from pcf_grpc.admin.session_types.base import BY_COMMAND, SessionType, Status, peer_lag
-from pcf_grpc.admin.session_types.sm_standing import SESSION_RULE_MEMBERS, SmStanding
+from pcf_grpc.admin.session_types.base import BY_COMMAND, END, SessionType, Status, peer_lag
+from pcf_grpc.admin.session_types.sm_standing import SmStanding
 from pcf_grpc.admin.session_types.ue_subjects import address_meant, subscriber_keys, supi_meant
 from pcf_grpc.admin.session_types.wording import members, pcc_rule_text, qos_text
+from pcf_grpc.admin.unenforced.in_session import SESSION_SETTINGS
 from pcf_grpc.engine.store import Store
 from pcf_grpc.policy import Trace
 from pcf_grpc.policy.terms import Rates
@@ -89,6 +90,9 @@ class PduSessions(SessionType[Subscriber]):
         association.accepted.CopyFrom(wanted.decision)
         return _values(association)
 
+    def unenforced(self, tx: Tx, session_id: str) -> Mapping[str, Iterable[str]]:
+        return unenforced_changes(tx, tx.record.sm_associations[session_id])
+
     def explain(self, tx: Tx, session_id: str) -> api.ExplainSessionResponse:
         trace = Trace()
         standing = SmStanding.of(tx, tx.record.sm_associations[session_id], trace)
@@ -97,7 +101,7 @@ class PduSessions(SessionType[Subscriber]):
         trace.rules = [rule for rule in trace.rules if rule.scope == SESSION_SCOPE]
         explanation = explanation_of(trace)
         for value in explanation.values:
-            value.status = standing.session_rule.get(value.setting, api.PEER_STATUS_UNSPECIFIED)
+            standing.add_status(value)
         explanation.pcc_rules.extend(standing.explain_rules(trace))
         return explanation
 
@@ -116,6 +120,17 @@ def smf_lag(tx: Tx, association: SmAssociation) -> api.PeerLag | None:
     return peer_lag(association.lag, names)
 
 
+def unenforced_changes(tx: Tx, association: SmAssociation) -> dict[str, Iterable[str]]:
+    """By the names that `_values` gives."""
+    standing = SmStanding.of(tx, association)
+    unenforced, gaps = standing.unenforced, standing.unenforced.gaps
+    reasons = {name: gaps.reasons([effect]) for name, (_, effect) in SESSION_SETTINGS.items()}
+    reasons[END] = gaps.reasons(["termination"])
+    for _, rule, _ in standing.rules if gaps.ignores else ():
+        reasons[_rule_name(rule.name)] = unenforced.of_rule(standing.wanted, rule.name)
+    return {name: each.values() for name, each in reasons.items()}
+
+
 def is_meant(record: Subscriber, association: SmAssociation | None, subject: str) -> bool:
     if address := address_meant(subject):
         return association is not None and match_length(association, [address]) is not None
@@ -128,7 +143,7 @@ def _values(association: SmAssociation) -> dict[str, str]:
     return {
         "ambr": show_rates(Rates(rule.auth_sess_ambr.uplink, rule.auth_sess_ambr.downlink)),
         "default_qos": qos_text(rule.auth_def_qos),
-        **members(rule, ("sess_rule_id", *SESSION_RULE_MEMBERS.values())),
+        **members(rule, ("sess_rule_id", *(member for member, _ in SESSION_SETTINGS.values()))),
         **held_rules(association),
         **members(decision, ("sess_rules", "pcc_rules", *RULE_DATA_MAPS)),
     }
@@ -144,5 +159,9 @@ def held_rules(association: SmAssociation, app_session_id: str | None = None) ->
     for rule_id, rule in sorted(association.accepted.pcc_rules.items()):
         name, slot = slots.get(rule_id, (rule_id, None))
         if app_session_id is None or (slot and slot.app_session_id == app_session_id):
-            held[f"PCC rule {name}"] = pcc_rule_text(association.accepted, rule)
+            held[_rule_name(name)] = pcc_rule_text(association.accepted, rule)
     return held
+
+
+def _rule_name(planned_name: str) -> str:
+    return f"PCC rule {planned_name}"

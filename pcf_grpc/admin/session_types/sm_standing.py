@@ -8,6 +8,8 @@ from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
 from pcf_common.messages import copy_of
 from pcf_grpc.admin.session_types.base import Status, peer_status
 from pcf_grpc.admin.session_types.wording import pcc_rule_text
+from pcf_grpc.admin.unenforced.in_session import SESSION_SETTINGS, Unenforced
+from pcf_grpc.admin.unenforced.smf_gaps import Effect
 from pcf_grpc.policy import Trace
 from pcf_grpc.sessions.decide.derive import derive
 from pcf_grpc.sessions.decide.draft import SESSION_RULE_ID, PlannedRule
@@ -16,14 +18,12 @@ from pcf_grpc.sessions.decide.pdu_session.operator_rules import planned_name
 from pcf_grpc.sessions.decide.rule_data import digest
 from pcf_grpc.sessions.record import Tx, changes_in_flight
 
-# The SessionRule field for each setting of the policy.
-SESSION_RULE_MEMBERS = {"ambr": "auth_sess_ambr", "default_qos": "auth_def_qos"}
-
 
 @dataclass(frozen=True)
 class SmStanding:
     wanted: Wanted
-    # By the keys of SESSION_RULE_MEMBERS.
+    unenforced: Unenforced
+    # By the keys of SESSION_SETTINGS.
     session_rule: dict[str, Status]
     # Each PCC rule's id ("" if the rule is left out), the rule, and its status.
     rules: list[tuple[str, PlannedRule, Status]]
@@ -35,7 +35,9 @@ class SmStanding:
         unrefused.refused_session_rule = b""
         for slot in unrefused.rule_slots.values():
             slot.failed_digest = b""
-        wanted = lay_out(derive(tx.inputs.policy, tx.record, unrefused, tx.now, trace))
+        draft = derive(tx.inputs.policy, tx.record, unrefused, tx.now, trace)
+        unenforced = Unenforced.before_layout(draft)
+        wanted = lay_out(draft)
 
         rule, held = wanted.draft.session_rule, association.accepted.sess_rules[SESSION_RULE_ID]
         is_refused = digest(rule) == association.refused_session_rule
@@ -48,7 +50,7 @@ class SmStanding:
                 getattr(rule, member) == getattr(held, member) and not uncertain.sess_rules,
                 is_refused,
             )
-            for setting, member in SESSION_RULE_MEMBERS.items()
+            for setting, (member, _) in SESSION_SETTINGS.items()
         }
         changes = (uncertain, *changes_in_flight(tx, association))
         in_flight = {rule_id for change in changes for rule_id in change.pcc_rules}
@@ -60,7 +62,7 @@ class SmStanding:
             is_held &= slot.sent_digest == slot.wanted_digest and not is_refused
             rules.append((rule_id, planned, peer_status(is_held, is_refused)))
         rules += [("", planned, api.PEER_STATUS_LEFT_OUT) for planned in wanted.left_out]
-        return cls(wanted, session_rule, rules)
+        return cls(wanted, unenforced, session_rule, rules)
 
     def explain_rules(
         self, trace: Trace, app_session_id: str | None = None
@@ -77,10 +79,17 @@ class SmStanding:
                         description=pcc_rule_text(decision, rule),
                         origin=origin,
                         line=line,
-                        status=status,
                     )
                 )
+                _set_status(
+                    explained[-1], status, self.unenforced.of_rule(self.wanted, planned.name)
+                )
         return explained
+
+    def add_status(self, value: api.ExplainedValue) -> None:
+        if value.setting in self.session_rule:
+            reasons = self.unenforced.of_setting(self.wanted, value.setting)
+            _set_status(value, self.session_rule[value.setting], reasons)
 
     def _origin(self, planned: PlannedRule, trace: Trace) -> tuple[str, int]:
         if planned.origin:
@@ -99,3 +108,11 @@ class SmStanding:
                         return f"{rule.name!r}, turned on by {value.origin}", value.line
                 return f"{rule.name!r} in pcc_rules", 0
         return f"SMF profile {draft.profile.name!r}", 0
+
+
+def _set_status(
+    entry: api.ExplainedValue | api.ExplainedPccRule, status: Status, reasons: dict[Effect, str]
+) -> None:
+    is_idle = reasons and status == api.PEER_STATUS_ACCEPTED
+    entry.status = api.PEER_STATUS_NOT_ENFORCED if is_idle else status
+    entry.not_enforced.extend(reasons.values())

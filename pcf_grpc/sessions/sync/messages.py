@@ -100,6 +100,7 @@ def _mark_rule_sent(
     has_failed = bool(slot.failed_digest) or slot.inactive
     if is_certain or has_failed or changes_rule(association.accepted, change, rule_id):
         slot.awaiting_allocation = rule.confirm_allocation
+        slot.sent_later = association.HasField("accepted")
     slot.sent_digest, slot.failed_digest, slot.inactive = slot.wanted_digest, b"", False
     if is_certain:
         # `accepted` has the version to fall back on, until `_apply` moves it here.
@@ -119,6 +120,8 @@ def _apply(association: SmAssociation, change: SmPolicyDecision) -> list[RuleSlo
             copy_rule(accepted, slot.pcc_rule_id, slot.previous)
     if change.sess_rules and not association.HasField("previous_session_rule"):
         association.previous_session_rule.CopyFrom(accepted.sess_rules[SESSION_RULE_ID])
+        if not association.HasField("first_session_rule"):
+            association.first_session_rule.CopyFrom(association.previous_session_rule)
     apply_change(accepted, change)
     return modified
 

@@ -1,0 +1,107 @@
+"""What a kind of SMF would not enforce of a policy file."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from pcf.v1.traffic_pb2 import FLOW_STATUS_ENABLED
+from pcf_common.features import SmFeature
+from pcf_grpc.admin.unenforced.smf_gaps import Effect, gaps_of
+from pcf_grpc.policy import Policy
+from pcf_grpc.policy.definitions.restrictions import Restriction
+from pcf_grpc.policy.reading.source import KeyPath
+from pcf_grpc.policy.sections.session_rules import SessionRule
+from pcf_grpc.policy.sections.session_settings import SessionSettings
+from pcf_grpc.sessions.decide.smf_profiles import SMF_PROFILES
+
+# The keys of a `match` that only the operator can change during a PDU session.
+_STEADY_KEYS = {
+    *("supi", "known", "plan", "group", "category"),
+    *("dnn", "slice", "sst", "session_type", "charging_characteristics"),
+}
+_CHANGES: dict[str, Effect] = {
+    "ambr": "new_ambr",
+    "max_ambr": "new_ambr",
+    "default_qos": "new_default_qos",
+}
+
+# A key of the file, and an effect or a feature that it needs.
+_Need = tuple[KeyPath, Effect | SmFeature]
+
+
+class Shortfall(NamedTuple):
+    line: int
+    key: str
+    smf_profile: str
+    reason: str
+
+
+def profiles_named(policy: Policy) -> set[str]:
+    return {each.smf_profile for _, each, _ in _session_settings(policy) if each.smf_profile}
+
+
+def shortfalls(policy: Policy, profile: str) -> list[Shortfall]:
+    gaps, found = gaps_of(profile), []
+    for path, need in _needs(policy):
+        if not isinstance(need, SmFeature):
+            reason = gaps.reasons([need]).get(need)
+        elif path[-1] == "app_id" and not SMF_PROFILES[profile].detects_applications:
+            reason = "the SMF cannot detect applications"
+        else:
+            reason = None if need.within(gaps.features) else f"the SMF lacks feature {need.name}"
+        if reason:
+            line = policy.definitions.source.line_of(path)
+            found.append(Shortfall(line, str(path[-1]), profile, reason))
+    return sorted(found)
+
+
+def _needs(policy: Policy) -> Iterator[_Need]:
+    document = policy.document
+    for name, entry in document.pcc_rules.items():
+        rule = policy.definitions.operator_rule(name)
+        is_limited = rule.max_rate and not (rule.qos and rule.qos.is_gbr)
+        needs: dict[str, tuple[object, Effect | SmFeature]] = {
+            "gate": (entry.gate != FLOW_STATUS_ENABLED, "gate"),
+            "max_rate" if entry.max_rate else "qos": (is_limited, "non_gbr_rate"),
+            "charging": (entry.charging, "charging"),
+            "app_id": (entry.app_id, SmFeature.ADC),
+            "redirect": (entry.redirect, SmFeature.ADC),
+            "steering": (entry.steering, SmFeature.TSC),
+            "route_to": (entry.route_to, SmFeature.TSC),
+        }
+        yield from ((("pcc_rules", name, key), need) for key, (has, need) in needs.items() if has)
+    for name, allowance in document.allowances.items():
+        yield ("allowances", name), SmFeature.UMC
+        yield from _of_restriction(("allowances", name, "when_spent"), allowance.when_spent)
+    for path, settings, can_change in _session_settings(policy):
+        yield from _of_restriction((*path, "when_out_of_credit"), settings.when_out_of_credit)
+        if not settings.allow:
+            yield (*path, "allow"), "refusal"
+            yield (*path, "allow"), "termination"
+        for key in settings.model_fields_set if can_change else ():
+            if effect := "later_rule" if key == "pcc_rules" else _CHANGES.get(key):
+                yield (*path, key), effect
+    if document.emergency and document.emergency.pcc_rules:
+        yield ("emergency", "pcc_rules"), "gate"
+
+
+def _of_restriction(path: KeyPath, restriction: Restriction | None) -> Iterator[_Need]:
+    if restriction is not None and restriction.redirect is not None:
+        yield path, SmFeature.ADC
+    elif restriction is not None:
+        yield path, "new_ambr" if restriction.throttle else "gate"
+
+
+def _session_settings(policy: Policy) -> Iterator[tuple[KeyPath, SessionSettings, bool]]:
+    """Each with its place, and whether it can begin or cease to apply during a PDU session."""
+    document = policy.document
+    if document.defaults:
+        yield ("defaults",), document.defaults, False
+    for name, plan in document.plans.items():
+        yield ("plans", name), plan, False
+    for number, rule in enumerate(document.session_rules):
+        yield ("session_rules", number, "then"), rule.then, _can_change(rule)
+
+
+def _can_change(rule: SessionRule) -> bool:
+    keys = {key for match in (rule.match, rule.unless) if match for key in match.model_fields_set}
+    return bool(rule.when or keys - _STEADY_KEYS)
