@@ -60,6 +60,8 @@ class PlannedRule:
     multi_access: AccessSteering | None = None
     # For `explain`: what it is for, if it is neither an AF's nor one of the operator's.
     origin: str = ""
+    # Those that may be chosen for it.
+    precedences: range = range(256)
 
     # The AF's flows that it carries, if any.
     app_session_id: str = ""

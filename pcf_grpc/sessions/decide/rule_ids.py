@@ -51,7 +51,7 @@ def assign_slots(
         chosen_for_it = rule.qos is not None and not rule.pcc.HasField("precedence")
         if not chosen_for_it:
             slot.precedence = rule.pcc.precedence
-        elif is_new or slot.precedence in fixed:
+        elif is_new or slot.precedence in fixed or slot.precedence not in rule.precedences:
             slot.precedence = _free_precedence(rule, precedences)
         has_precedence = slot.precedence or not chosen_for_it
         if slot.pcc_rule_id and has_precedence:
@@ -98,7 +98,7 @@ def _free_precedence(rule: PlannedRule, taken: set[int]) -> int:
     """Rules that name ports go first, so that a broad rule does not swallow their traffic."""
     narrow = any(_HAS_PORT.search(flow.flow_description) for flow in rule.pcc.flow_infos)
     for precedence in _PRECEDENCES if narrow else reversed(_PRECEDENCES):
-        if precedence not in taken:
+        if precedence not in taken and precedence in rule.precedences:
             taken.add(precedence)
             return precedence
     return 0
