@@ -89,6 +89,10 @@ class OperatorRule:
     data_off_exempt: bool = False
     # None: the PDU session's steering applies.
     multi_access: AccessSteering | None = None
+    # An AF's rule may open what it blocks.
+    af_may_open: bool = False
+    # Set while the whole PDU session is blocked or redirected: `traffic_control` without that.
+    own_control: TrafficControlData | None = None
 
     @property
     def is_predefined(self) -> bool:

@@ -10,6 +10,7 @@ from pcf_grpc.policy import Policy
 from pcf_grpc.policy.definitions.areas import Cell, Tac
 from pcf_grpc.policy.definitions.arp import ArpPriority
 from pcf_grpc.policy.definitions.load_levels import Load
+from pcf_grpc.policy.definitions.packet_filters import parse_address
 from pcf_grpc.policy.definitions.qos import FiveQi
 from pcf_grpc.policy.definitions.ursp_traffic import OsId
 from pcf_grpc.policy.facts.media import MediaTypeWord, ResPrio
@@ -57,6 +58,8 @@ class GivenMedia(Model):
 
     media_type: MediaTypeWord = ""
     rate: TwoWayRate | None = None
+    remote: Annotated[str, Scalar(parse_address)] = ""
+    """The far end's address. Default: one that no PCC rule blocks."""
     signalling: Flag = False
     af: Name = "af.example"
     af_app_id: Text = ""

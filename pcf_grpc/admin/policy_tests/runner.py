@@ -108,11 +108,14 @@ def _run_session(policy: Policy, case: Case) -> CaseResult:
 def _ask_for_media(tx: Tx, given: Given) -> str | None:
     """Creates the case's app session, if it has media. Returns the reason if refused, else None."""
     if given.media:
-        context = AppSessionContext(asc_req_data=af_request(given.media))
+        draft = derive(
+            tx.inputs.policy, tx.record, tx.record.sm_associations[_SM_POLICY_ID], tx.now
+        )
+        context = AppSessionContext(asc_req_data=af_request(given.media, draft))
         try:
             create_app_session(tx, _APP_SESSION_ID, CreateAppSessionRequest(context=context), None)
         except Problem as refusal:
-            return refusal.detail
+            return refusal.detail + (f" ({refusal.private})" if refusal.private else "")
     return None
 
 
@@ -149,8 +152,10 @@ def _compare_session(
     if media_refusal is not None:
         yield from _refused("media.", not expect.media or expect.media.allow, media_refusal)
     elif expect.media:
-        rule = draft.apps[_APP_SESSION_ID].rules[0]
-        yield from _compare("media.", expect.media, {"allow": True, **_rule_values(rule)})
+        # Flows that can match nothing get no rule, and so have none of a rule's values.
+        rules = draft.apps[_APP_SESSION_ID].rules
+        values = _rule_values(rules[0]) if rules else dict.fromkeys(type(expect.media).model_fields)
+        yield from _compare("media.", expect.media, values | {"allow": True})
 
 
 def _compare(prefix: str, expected: Model, actual: dict[str, Any]) -> Iterator[Difference]:

@@ -99,6 +99,8 @@ class PccRuleEntry(Model):
     gate: Annotated[traffic_pb2.FlowStatus.ValueType, keyword(_GATES)] = _GATES["open"]
     redirect: Redirect | None = None
     """An http(s) URL, a SIP URI or an IP address."""
+    af_may_open: Flag = False
+    """Whether an AF's request opens the traffic that this rule blocks or redirects."""
     steering: (
         Annotated[Steering, short_or_long(Annotated[Steering, _BOTH_WAYS], Steering)] | None
     ) = None
@@ -129,6 +131,10 @@ class PccRuleEntry(Model):
             raise ValueError(f"has more than {MAX_FLOWS} flows; split it, or use an app_id")
         if self.redirect and self.gate == _GATES["closed"]:
             raise ValueError("a closed gate leaves nothing to redirect; remove one of them")
+        if self.af_may_open and not (
+            self.gate != _GATES["open"] or self.redirect or self.allowance
+        ):
+            raise ValueError("af_may_open is about a block; add a gate or a redirect, or remove it")
         if self.activate_at and self.deactivate_at and self.deactivate_at <= self.activate_at:
             raise ValueError("deactivate_at is not after activate_at; swap or correct them")
         return self
@@ -166,6 +172,7 @@ class PccRuleEntry(Model):
             exempt=self.allowance_exempt,
             data_off_exempt=self.data_off_exempt,
             multi_access=self.multi_access.terms if self.multi_access else None,
+            af_may_open=self.af_may_open,
             activate_at=self.activate_at,
             deactivate_at=self.deactivate_at,
         )

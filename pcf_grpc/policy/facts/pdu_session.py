@@ -8,6 +8,8 @@ from pcf.store.v1.subscriber_pb2 import Subscriber
 from pcf.v1 import sm_policy_decision_pb2 as n7
 from pcf.v1.common_pb2 import (
     PDU_SESSION_TYPE_ETHERNET,
+    PDU_SESSION_TYPE_IPV4,
+    PDU_SESSION_TYPE_IPV6,
     PDU_SESSION_TYPE_UNSTRUCTURED,
     PduSessionType,
 )
@@ -56,6 +58,16 @@ class SessionFacts:
 def carries_ip(context: SmPolicyContextData) -> bool:
     kind = context.pdu_session_type
     return kind not in (PDU_SESSION_TYPE_ETHERNET, PDU_SESSION_TYPE_UNSTRUCTURED)
+
+
+def only_ip_version(context: SmPolicyContextData) -> int:
+    """4 or 6 if the PDU session can carry no other, else 0. An address outweighs its type."""
+    kind = context.pdu_session_type
+    if kind == PDU_SESSION_TYPE_IPV4:
+        return 0 if context.ipv6_address_prefix or context.ipv6_frame_route_list else 4
+    if kind == PDU_SESSION_TYPE_IPV6:
+        return 0 if context.ipv4_address or context.ipv4_frame_route_list else 6
+    return 0
 
 
 class SessionView(UeView):

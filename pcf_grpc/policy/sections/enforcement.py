@@ -51,11 +51,16 @@ def restrict(terms: SessionTerms, restriction: Restriction, is_ip: bool) -> Sess
     return replace(
         terms,
         pcc_rules=tuple(
-            rule if rule.exempt else _restrict_rule(rule, restriction)
+            rule if rule.exempt else _restrict_with_session(rule, restriction)
             for rule in rules
             if rule.exempt or not rule.is_predefined
         ),
     )
+
+
+def _restrict_with_session(rule: OperatorRule, restriction: Restriction) -> OperatorRule:
+    own = rule.traffic_control if rule.own_control is None else rule.own_control
+    return replace(_restrict_rule(rule, restriction), own_control=own)
 
 
 def _restrict_rule(rule: OperatorRule, restriction: Restriction) -> OperatorRule:

@@ -19,9 +19,14 @@ from pcf_grpc.sessions.decide.app_session.requested_data import (
 from pcf_grpc.sessions.decide.app_session.required_qos import plan_alternatives, plan_qos_monitoring
 from pcf_grpc.sessions.decide.app_session.routing import plan_routing
 from pcf_grpc.sessions.decide.app_session.sharing import plan_resource_sharing, share_priorities
-from pcf_grpc.sessions.decide.app_session.sponsoring import plan_final_usage, plan_sponsoring
+from pcf_grpc.sessions.decide.app_session.sponsoring import (
+    plan_final_usage,
+    plan_sponsored_usage,
+    plan_sponsoring,
+)
 from pcf_grpc.sessions.decide.app_session.subscriptions import plan_subscriptions
 from pcf_grpc.sessions.decide.app_session.ue_filters import plan_ue_filters
+from pcf_grpc.sessions.decide.blocks import keep_behind_blocks, make_room_for_blocks
 from pcf_grpc.sessions.decide.draft import AppPlan, Draft
 from pcf_grpc.sessions.decide.pdu_session.allowances import plan_allowances
 from pcf_grpc.sessions.decide.pdu_session.data_off import plan_data_off
@@ -48,6 +53,8 @@ APP_SESSION_STEPS: Sequence[Callable[[Draft, AppPlan], None]] = (
     plan_routing,
     plan_transfer,
     plan_sponsoring,
+    keep_behind_blocks,
+    plan_sponsored_usage,
     plan_af_charging_id,
     plan_resource_sharing,
     plan_alternatives,
@@ -62,7 +69,6 @@ PDU_SESSION_STEPS: Sequence[Callable[[Draft], None]] = (
     plan_last_reports,
     plan_session_charging,
     plan_revalidation,
-    plan_operator_rules,
     plan_influence,
     plan_allowances,
     block_ordinary_traffic,
@@ -70,6 +76,7 @@ PDU_SESSION_STEPS: Sequence[Callable[[Draft], None]] = (
     plan_default_rule,
     plan_multi_access,
     plan_redundancy,
+    make_room_for_blocks,
     plan_ue_filters,
     share_priorities,
     raise_default_flow,
@@ -99,6 +106,7 @@ def derive(
         draft.triggers.update(facts.state.network.triggers)
     apply_subscribed(draft)
     plan_session_rule(draft)
+    plan_operator_rules(draft)
     for session in live_app_sessions(subscriber, association):
         events = {subscription.event for subscription in session.request.ev_subsc.events}
         app = draft.apps[session.id] = AppPlan(session, request_of(session), events)

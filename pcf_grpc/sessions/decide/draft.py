@@ -1,5 +1,6 @@
 """The decision for one PDU session while the steps of `derive.py` build it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -25,8 +26,9 @@ from pcf_common.causes import Cause
 from pcf_common.features import SmFeature
 from pcf_common.problems import Problem
 from pcf_grpc.policy import Policy, Trace
-from pcf_grpc.policy.facts.pdu_session import SessionFacts, carries_ip
+from pcf_grpc.policy.facts.pdu_session import SessionFacts, carries_ip, only_ip_version
 from pcf_grpc.policy.terms import AccessSteering, MediaTerms, SessionTerms, Terms
+from pcf_grpc.sessions.decide.packets import Packets
 from pcf_grpc.sessions.decide.smf_profiles import SmfProfile
 
 SESSION_RULE_ID = "1"
@@ -79,6 +81,26 @@ class PlannedRule:
     own_arp: Arp | None = None
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Gate:
+    """What an operator's rule lets through and blocks, as `blocks.py` holds AFs to it."""
+
+    name: str
+    planned_name: str
+    precedences: range
+    packets: tuple[Packets, ...]
+    passed: tuple[Packets, ...]
+    # Without those that the policy lets AFs open.
+    blocked: tuple[Packets, ...]
+    # It matches all of `packets` now, which a rule for an application or a later time does not.
+    is_sure: bool
+    # It is shut because the whole PDU session is.
+    is_restricted: bool
+    # The policy gives its precedence; or it was moved forward, to leave room behind a block.
+    is_fixed: bool
+    has_moved: bool = False
+
+
 @dataclass(slots=True)
 class AppPlan:
     """What one app session needs."""
@@ -115,6 +137,10 @@ class Draft:
     triggers: set[PolicyControlRequestTrigger.ValueType] = field(default_factory=set)
     # When the clock alone may change the decision.
     valid_until: float | None = None
+    # The operator's rules by precedence, if any of them is a block.
+    gates: Sequence[Gate] = ()
+    # The same for rules that only steer traffic, while the whole PDU session is restricted.
+    steering_gates: Sequence[Gate] = ()
 
     @property
     def now(self) -> float:
@@ -127,6 +153,10 @@ class Draft:
     @property
     def carries_ip(self) -> bool:
         return carries_ip(self.facts.context)
+
+    @property
+    def ip_version(self) -> int:
+        return only_ip_version(self.facts.context)
 
     @property
     def detects_applications(self) -> bool:

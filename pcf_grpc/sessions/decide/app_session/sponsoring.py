@@ -36,8 +36,7 @@ def is_sponsored(request: AppSessionContextReqData) -> bool:
 
 
 def plan_sponsoring(draft: Draft, app: AppPlan) -> None:
-    sponsored = is_sponsored(app.request)
-    if sponsored:
+    if is_sponsored(app.request):
         sponsor = _authorized_sponsor(draft, app.request)
         only_application = app.request.af_app_id and not app.request.med_components
         if only_application and not app.rules and draft.profile.detects_applications:
@@ -49,8 +48,11 @@ def plan_sponsoring(draft: Draft, app: AppPlan) -> None:
             charging.sponsor_id, charging.app_svc_prov_id = app.request.spon_id, app.request.asp_id
             if sponsor.rating_group is not None:
                 charging.rating_group = sponsor.rating_group
+
+
+def plan_sponsored_usage(draft: Draft, app: AppPlan) -> None:
     usage = app.session.usage
-    if usage.monitoring and sponsored:
+    if usage.monitoring and is_sponsored(app.request):
         draft.require(SmFeature.UMC, "count usage")
     if usage.monitoring and app.rules and draft.smf_supports(SmFeature.UMC):
         draft.decision.um_decs[usage.um_id].CopyFrom(_thresholds_left(app.session))

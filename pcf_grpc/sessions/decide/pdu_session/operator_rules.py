@@ -8,20 +8,24 @@ from pcf_grpc.policy.definitions.arp import arp_for
 from pcf_grpc.policy.sections.enforcement import REMAINING_RULE
 from pcf_grpc.policy.terms import OperatorRule
 from pcf_grpc.policy.values.quantities import lower_rates
+from pcf_grpc.sessions.decide.blocks import place_blocks, places_for
 from pcf_grpc.sessions.decide.draft import Draft, PlannedRule
 from pcf_grpc.sessions.decide.explaining import explain
 from pcf_grpc.sessions.decide.pdu_session.allowances import monitor
 from pcf_grpc.sessions.decide.qos import qos_data_for, signal_characteristics
 
-# The highest precedence value chosen for an operator's rule. AFs' rules get lower values.
+# The highest precedence value chosen for an operator's rule. AFs' rules get lower values, and
+# `blocks.py` moves forward the rules that they may have to follow.
 _LAST_CHOSEN_PRECEDENCE = 250
 
 
 def plan_operator_rules(draft: Draft) -> None:
     if draft.terms.pcc_rules:
-        rules = [_plan(draft, rule) for rule in draft.terms.pcc_rules if _is_due(draft, rule)]
-        _choose_precedences(draft, [rule for rule in rules if rule.qos is not None])
-        draft.rules[:0] = rules
+        due = [(rule, _plan(draft, rule)) for rule in draft.terms.pcc_rules if _is_due(draft, rule)]
+        dynamic = [(rule, planned) for rule, planned in due if not rule.is_predefined]
+        _choose_precedences(draft, [planned for _, planned in dynamic])
+        place_blocks(draft, dynamic)
+        draft.rules += (planned for _, planned in due)
 
 
 def planned_name(rule: OperatorRule) -> str:
@@ -129,7 +133,7 @@ def _choose_precedences(draft: Draft, rules: list[PlannedRule]) -> None:
     taken: set[int] = set()
 
     def claim(rule: PlannedRule, first: int, step: int) -> int:
-        width = max(len(rule.pcc.flow_infos), 1) if draft.profile.rule_per == "filter" else 1
+        width = places_for(draft, rule)
         first -= width - 1 if step < 0 else 0
         while not taken.isdisjoint(range(first, first + width)):
             first += step

@@ -9,6 +9,7 @@ from pcf.v1.udr_pb2 import TrafficInfluData
 from pcf_common.problems import Problem
 from pcf_grpc.policy.values.ip_filter_rule import FilterError
 from pcf_grpc.sessions.decide.app_session.routing import requirement_applies, route
+from pcf_grpc.sessions.decide.blocks import put_behind_blocks, why_blocked
 from pcf_grpc.sessions.decide.draft import Draft, PlannedRule
 from pcf_grpc.sessions.decide.explaining import explain
 from pcf_grpc.sessions.decide.flow_information import ethernet_flow, ip_flow
@@ -30,13 +31,21 @@ def plan_influence(draft: Draft) -> None:
             continue
         planned.add(name)
         requirement = _requirement(data, str(number % _DEDICATED_AREA_IDS))
+        setting = f"influence.{data.res_uri or name}"
         try:
             rule = PlannedRule(name=name, pcc=_traffic(draft, data), qos=draft.default_flow_qos())
-            if requirement_applies(draft, requirement, pointer=""):
-                route(rule, requirement)
-                draft.rules.append(rule)
+            applies = requirement_applies(draft, requirement, pointer="")
         except (FilterError, Problem) as error:
-            explain(draft, f"influence.{data.res_uri or name}", "left out", str(error))
+            explain(draft, setting, "left out", str(error))
+            continue
+        if not applies:
+            continue
+        block, is_left = put_behind_blocks(draft, rule, only_steers=True)
+        if block is not None:
+            explain(draft, setting, "partly blocked" if is_left else "left out", why_blocked(block))
+        if is_left:
+            route(rule, requirement)
+            draft.rules.append(rule)
 
 
 def _is_for_subscriber(draft: Draft, data: TrafficInfluData) -> bool:
