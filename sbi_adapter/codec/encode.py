@@ -49,7 +49,12 @@ def _encoder_of(descriptor: Descriptor) -> Writer:
                 document.setdefault(name, [])
         return document
 
-    return write_object
+    def write_route(message: Message, api_root: str) -> JsonObject:
+        # The OpenAPI requires this or `routeInfo`. Empty text, unlike null, suits every decoder.
+        document = write_object(message, api_root)
+        return document if "routeInfo" in document else {"routeProfId": ""} | document
+
+    return write_route if descriptor.name == "RouteToLocation" else write_object
 
 
 def _add_nulls(document: JsonObject, nulls: Any, json_names: dict[str, str]) -> None:

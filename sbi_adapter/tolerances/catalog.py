@@ -33,6 +33,8 @@ class Fault(Enum):
     PREFIX_WITHOUT_LENGTH = "must end with a slash and the length of the prefix"
     IPV6_SPELLING = "must be hexadecimal, in lower case and without leading zeros (RFC 5952)"
     MAC_SPELLING = "must be six pairs of hexadecimal digits joined by hyphens"
+    RATE_SPELLING = 'must be a number, a space and bps, Kbps, Mbps, Gbps or Tbps: "64 Kbps"'
+    DNAI_ALONE = "must have routeInfo or routeProfId"
 
 
 # The members that lead from the body to a value.

@@ -9,7 +9,13 @@ from ipaddress import IPv6Address
 from itertools import count
 from typing import Any
 
-from pcf.v1.options_pb2 import FORMAT_IPV6_ADDR, FORMAT_IPV6_PREFIX, FORMAT_MAC_ADDR
+from pcf.v1.options_pb2 import (
+    FORMAT_BIT_RATE,
+    FORMAT_IPV6_ADDR,
+    FORMAT_IPV6_PREFIX,
+    FORMAT_MAC_ADDR,
+)
+from pcf_common.bitrate import respell_bit_rate
 from sbi_adapter.codec import JsonObject
 from sbi_adapter.codec.scalars import is_date_time
 from sbi_adapter.tolerances.catalog import Fault, Path, Tolerate
@@ -66,6 +72,11 @@ def _arp(arp: JsonObject, path: Path, tolerate: Tolerate) -> None:
             tolerate(Fault.MISSING_PREEMPTION, (*path, name))
         if arp.get(name, "") == "":
             arp[name] = default
+
+
+def _route(route: JsonObject, path: Path, tolerate: Tolerate) -> None:
+    if "dnai" in route and "routeInfo" not in route and "routeProfId" not in route:
+        tolerate(Fault.DNAI_ALONE, path)
 
 
 def _slice(snssai: JsonObject, path: Path, tolerate: Tolerate) -> None:
@@ -137,11 +148,18 @@ def _mac_address(text: str, path: Path, tolerate: Tolerate) -> str:
     return bytes.fromhex(re.sub("[:.]", "", text)).hex("-")
 
 
+def _bit_rate(text: str, path: Path, tolerate: Tolerate) -> str:
+    if (rate := respell_bit_rate(text)) != text:
+        tolerate(Fault.RATE_SPELLING, path)
+    return rate
+
+
 # By the name of the message.
 OBJECT_REPAIRS: dict[str, ObjectRepair] = {
     "AppSessionContextReqData": _app_session,
     "Arp": _arp,
     "MediaSubComponent": _sub_component,
+    "RouteToLocation": _route,
     "SmPolicyContextData": _sm_context,
     "Snssai": _slice,
 }
@@ -152,6 +170,7 @@ ENTRY_NUMBERS = {
     "MediaSubComponent": "fNum",
 }
 TEXT_REPAIRS: dict[int, TextRepair] = {
+    FORMAT_BIT_RATE: _bit_rate,
     FORMAT_IPV6_ADDR: _ipv6_address,
     FORMAT_IPV6_PREFIX: _ipv6_prefix,
     FORMAT_MAC_ADDR: _mac_address,

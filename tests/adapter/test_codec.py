@@ -87,6 +87,8 @@ def _document(message, rng):
     if "restrictionType" in document:
         # The one array that is required even when it is empty (TS 29.507 4.2.2.3.1).
         document.setdefault("areas", [])
+    if message.name == "RouteToLocation" and "routeInfo" not in document:
+        document.setdefault("routeProfId", "")
     return document
 
 

@@ -52,6 +52,10 @@ def delete(body=None):
     return Sent("POST", APP_SESSION + "/delete", body)
 
 
+def ambr(downlink):
+    return sm_update(subsSessAmbr={"uplink": "1 Mbps", "downlink": downlink})
+
+
 def sd(text):
     return sm_create(sliceInfo={"sst": 1, "sd": text})
 
@@ -118,6 +122,15 @@ REPAIRED = [
      sm_create(ipv6FrameRouteList=["2001:db8::/48"]), "/ipv6FrameRouteList/0"),
     ("mac_spelling", sm_update(ueMac="02:00:00:00:0A:FF"), MAC, "/ueMac"),
     ("mac_spelling", sm_update(ueMac="0200.0000.0aff"), MAC, "/ueMac"),
+    *(("rate_spelling", ambr(text), ambr(same), "/subsSessAmbr/downlink") for text, same in [
+        ("30Mbps", "30 Mbps"), ("30 mbps", "30 Mbps"), ("64 kbps", "64 Kbps"), ("9bps", "9 bps"),
+        (" 1.5  Gbps ", "1500 Mbps"), ("30\u00a0Mbit/s", "30 Mbps"), (".5Mb/s", "500 Kbps"),
+    ]),
+    ("rate_spelling", create_flow({"fNum": 1, "marBwUl": "64Kbps"}),
+     create_flow({"fNum": 1, "marBwUl": "64 Kbps"}), FLOW_1 + "/marBwUl"),
+    ("dnai_alone", create(afRoutReq={"routeToLocs": [{"dnai": "mec"}]}),
+     create(afRoutReq={"routeToLocs": [{"dnai": "mec", "routeProfId": ""}]}),
+     "/ascReqData/afRoutReq/routeToLocs/0"),
 ]
 VALID = [
     sm_create(ratType="", traceReq=None, unknown={"A": [{}]}),
@@ -174,6 +187,12 @@ def test_entries_with_names_for_keys_get_free_numbers_but_not_in_a_patch(front):
     assert numbers == {"audio": 2, "1": 1, "video": 3}
     components = patched.patch.asc_req_data.med_components
     assert [key for key in entries if components[key].HasField("med_comp_n")] == ["1"]
+
+
+@pytest.mark.parametrize("rate", ["30 MBps", "30MBPS", "30 MB/s", "1,500 Mbps", "30", "30M", 30])
+def test_a_rate_with_two_meanings_is_refused(front, rate):
+    refused = ambr(rate).to(front)
+    assert (refused.status, refused.invalid_params) == (400, ["/subsSessAmbr/downlink"])
 
 
 def test_a_member_in_the_right_case_wins(front):
