@@ -89,6 +89,8 @@ class OperatorRule:
     data_off_exempt: bool = False
     # None: the PDU session's steering applies.
     multi_access: AccessSteering | None = None
+    # The SMF must send the UE the filters.
+    filters_to_ue: bool = False
     # An AF's rule may open what it blocks.
     af_may_open: bool = False
     # Set while the whole PDU session is blocked or redirected: `traffic_control` without that.

@@ -176,7 +176,7 @@ def test_slices_are_compared_by_meaning(pcf, at_smf, at_af):
 def test_an_address_binds_inside_a_prefix_with_or_without_its_length(pcf, length):
     network = new_ipv6_prefix().replace("db8:", "db8:f", 1).replace("::/64", "0::")
     smf = Smf(pcf, ipv4Address=None, pduSessionType="IPV6", ipv6AddressPrefix=network + length)
-    Af(smf.open(), ueIpv6=network + "9", medComponents=components(media("any"))).open()
+    Af(smf.open(), ueIpv6=network + "9").open()
     smf.wait_for_rules(2)
 
 

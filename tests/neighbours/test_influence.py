@@ -38,6 +38,26 @@ def routed(smf):
     return {rule.traffic_control["routeToLocs"][0]["dnai"]: rule for rule in rules}
 
 
+def test_free5gcs_data_has_a_dnai_alone_and_what_cannot_be_met_is_logged(pcf, udr, dnn):
+    smf = Smf(pcf, dnn=dnn)
+    filters = {
+        "mec": "permit out ip from 192.0.2.0/24 to 10.128.0.0/9",
+        "turned": "permit out ip from 10.128.0.0/9 to 192.0.2.9",
+        "unmet": "permit out ip from 2001:db8::/32 to any",
+    }
+    for dnai, flow in filters.items():
+        traffic = [{"flowId": 1, "flowDescriptions": [flow]}]
+        members = {"trafficRoutes": [{"dnai": dnai}], "trafficFilters": traffic}
+        udr.influence.append(influence(dnn, dnai, interGroupId="AnyUE", **members))
+    rules = routed(smf.open())
+    assert {dnai: rule.flows[0][1] for dnai, rule in rules.items()} == {
+        "mec": filters["mec"],
+        "turned": "permit out ip from 192.0.2.9 to 10.128.0.0/9",
+    }
+    (line,) = pcf.log_lines(supi=smf.supi, level="warning")
+    assert f"{udr.influence[-1]['resUri']} is left out: an IPv6 filter" in line["message"]
+
+
 def test_a_new_session_gets_what_is_for_its_ue_its_group_or_anyone(pcf, udr, dnn):
     smf = Smf(pcf, dnn=dnn, interGrpIds=[GROUP])
     report = {"upPathChgNotifUri": "http://nef.example/up", "upPathChgNotifCorreId": "7"}

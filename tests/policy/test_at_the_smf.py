@@ -100,7 +100,7 @@ def test_a_reported_change_is_decided_anew(pcf):
 
 
 def test_dynamic_and_predefined_rules(pcf):
-    smf = Smf(pcf, dnn="rules").open()
+    smf = Smf(pcf, dnn="rules", pduSessionType="IPV4V6").open()
     predefined, p2p, video, rest = smf.rules
     assert predefined.data == {"pccRuleId": "Gold-Rule"}
     assert (p2p.data["appId"], p2p.data["precedence"], p2p.gate) == ("BitTorrent", 5, "DISABLED")
@@ -145,7 +145,8 @@ def test_an_smf_gets_nothing_that_it_did_not_negotiate(pcf):
 
 
 def test_rules_split_by_filter_keep_distinct_precedences(pcf):
-    smf = Smf(pcf, dnn="rules", prefix=f"/{new_supi()}/nsmf-callback/v1/sm-policies/1").open()
+    prefix = f"/{new_supi()}/nsmf-callback/v1/sm-policies/1"
+    smf = Smf(pcf, dnn="rules", prefix=prefix, pduSessionType="IPV4V6").open()
     precedences = [rule.data["precedence"] for rule in smf.rules if rule.flows]
     assert len(set(precedences)) == len(precedences) == 4
 

@@ -96,6 +96,8 @@ class Given(Model):
     time: Instant = 1_893_585_600.0
     subscribed_ambr: TwoWayRate = Rates(1_000_000_000, 1_000_000_000)
     subscribed_5qi: FiveQi = 9
+    subscribed_arp: ArpPriority | None = None
+    """Default: 8, or none beside a GBR 5QI."""
     applications: OneOrMany[Text] = ()
     out_of_credit: Flag = False
     slice_load: Load = 0

@@ -9,6 +9,7 @@ from pcf.v1.app_session_pb2 import AppSessionContextReqData
 from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData, SmPolicyUpdateContextData
 from pcf_grpc.admin.policy_tests.cases import Given, GivenMedia
 from pcf_grpc.policy import Policy
+from pcf_grpc.policy.definitions.qos import STANDARD_5QIS
 from pcf_grpc.policy.definitions.usage import add_usage
 from pcf_grpc.policy.values.identifiers import plmn_id_of, snssai_of
 from pcf_grpc.policy.values.ip_filter_rule import parse_filter
@@ -57,7 +58,9 @@ def sm_context(given: Given) -> SmPolicyContextData:
         context.ipv6_address_prefix = f"{_UE_ADDRESSES[6]}/64"
     context.subs_sess_ambr.uplink, context.subs_sess_ambr.downlink = given.subscribed_ambr
     context.subs_def_qos.five_qi = given.subscribed_5qi
-    context.subs_def_qos.arp.priority_level = 8
+    non_gbr = common_pb2.QOS_RESOURCE_TYPE_NON_GBR
+    if given.subscribed_arp or STANDARD_5QIS.get(given.subscribed_5qi, non_gbr) == non_gbr:
+        context.subs_def_qos.arp.priority_level = given.subscribed_arp or 8
     location, plmn = context.user_location_info, plmn_id_of(given.plmn)
     context.serving_network.mcc, context.serving_network.mnc = plmn.mcc, plmn.mnc
     location.nr_location.tai.tac = given.tac

@@ -83,12 +83,11 @@ class PolicyAuthorization:
             merge_patch(patched, patch)
             await self._neighbours.check_sponsor(patched)
         transfer = await self._transfer_policy(patch.bdt_ref_id)
-        context = await self._records.transact(
+        return await self._records.transact(
             SUBSCRIBER,
             await self._key_of(request.app_session_id),
-            lambda tx: app_sessions.update_app_session(tx, request.app_session_id, patch, transfer),
+            lambda tx: app_sessions.update_app_session(tx, request, transfer),
         )
-        return api.UpdateAppSessionResponse(context=context)
 
     async def delete_app_session(
         self, request: api.DeleteAppSessionRequest

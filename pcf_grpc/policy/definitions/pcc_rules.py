@@ -56,7 +56,7 @@ class Steering(Model):
 
 
 class Route(Model):
-    """A way to a local data network: by a routing profile that the SMF has, or by a tunnel."""
+    """A way to a local data network: its DNAI, with any routing profile of the SMF or tunnel."""
 
     dnai: Text
     profile: Text = ""
@@ -65,8 +65,8 @@ class Route(Model):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not self.address and (self.port or not self.profile):
-            raise ValueError("a route needs a profile, or an address with its port")
+        if self.port and not self.address:
+            raise ValueError("a route with a port needs its address")
         return self
 
     def location(self) -> traffic_pb2.RouteToLocation:
@@ -91,6 +91,8 @@ class PccRuleEntry(Model):
     """An application that the UPF can detect."""
     predefined: Text = ""
     """The id of a rule that is configured in the SMF."""
+    filters_to_ue: Flag = False
+    """True makes the SMF send the UE the flows, so that its uplink traffic gets the rule's QoS."""
     precedence: Annotated[int, integer(1, 240)] | None = None
     """Lower is matched first. Default: after the rules of AFs, in the order written."""
     qos: QosChoice | None = None
@@ -129,6 +131,13 @@ class PccRuleEntry(Model):
             raise ValueError("the PCF numbers its own rules up to 255; rename this one in the SMF")
         if len(self.flows) > MAX_FLOWS:
             raise ValueError(f"has more than {MAX_FLOWS} flows; split it, or use an app_id")
+        if (count := sum(flow.filter_count for flow in self.flows)) > MAX_FLOWS:
+            raise ValueError(
+                f"its lists make {count} filters, and a rule takes {MAX_FLOWS}; "
+                "split it, or use ranges of ports"
+            )
+        if self.filters_to_ue and not self.flows:
+            raise ValueError("filters_to_ue is about flows, and this has none; remove it")
         if self.redirect and self.gate == _GATES["closed"]:
             raise ValueError("a closed gate leaves nothing to redirect; remove one of them")
         if self.af_may_open and not (
@@ -154,7 +163,7 @@ class PccRuleEntry(Model):
             name=name,
             pcc=PccRule(
                 pcc_rule_id=self.predefined,
-                flow_infos=[flow.information() for flow in self.flows],
+                flow_infos=[each for flow in self.flows for each in flow.filters()],
                 app_id=self.app_id,
                 precedence=self.precedence,
             ),
@@ -172,6 +181,7 @@ class PccRuleEntry(Model):
             exempt=self.allowance_exempt,
             data_off_exempt=self.data_off_exempt,
             multi_access=self.multi_access.terms if self.multi_access else None,
+            filters_to_ue=self.filters_to_ue,
             af_may_open=self.af_may_open,
             activate_at=self.activate_at,
             deactivate_at=self.deactivate_at,

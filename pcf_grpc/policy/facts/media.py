@@ -115,13 +115,13 @@ class MediaView(SessionView):
 
     @fact
     def requested_uplink(self) -> int:
-        flows = self._component.med_sub_comps.values()
-        return max([self._component.mar_bw_ul, *(flow.mar_bw_ul for flow in flows)])
+        own = self._component
+        return max(own.mar_bw_ul, own.mir_bw_ul, *(f.mar_bw_ul for f in own.med_sub_comps.values()))
 
     @fact
     def requested_downlink(self) -> int:
-        flows = self._component.med_sub_comps.values()
-        return max([self._component.mar_bw_dl, *(flow.mar_bw_dl for flow in flows)])
+        own = self._component
+        return max(own.mar_bw_dl, own.mir_bw_dl, *(f.mar_bw_dl for f in own.med_sub_comps.values()))
 
 
 class MediaMatch(SessionMatch):

@@ -16,7 +16,7 @@ from pcf_grpc.policy.values.quantities import capped, lower_rates
 REMAINING_TRAFFIC = ""
 REMAINING_RULE = OperatorRule(
     name=REMAINING_TRAFFIC,
-    pcc=PccRule(flow_infos=[Flow.model_construct().information()], precedence=254),
+    pcc=PccRule(flow_infos=Flow.model_construct().filters(), precedence=254),
     traffic_control=TrafficControlData(flow_status=FLOW_STATUS_ENABLED),
 )
 # No filter matches all traffic that is not IP, and SMFs read an AMBR of 0 as no limit.

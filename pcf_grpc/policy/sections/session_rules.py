@@ -53,6 +53,11 @@ class SessionSection:
             name: (position, definitions.operator_rule(name))
             for position, name in enumerate(definitions.pcc_rules)
         }
+        non_gbr = common_pb2.QOS_RESOURCE_TYPE_NON_GBR
+        self._gbr_5qis = {five_qi for five_qi, kind in STANDARD_5QIS.items() if kind != non_gbr}
+        self._gbr_5qis.update(
+            q.five_qi for q in definitions.qos_profiles.values() if q.profile.is_gbr
+        )
         for layer in self.rules.layers():
             for key in ("default_qos", "fallback_qos"):
                 if choice := getattr(layer.settings, key):
@@ -139,15 +144,20 @@ class SessionSection:
         return terms
 
     def _default_qos(self, settings: SessionSettings, context: SmPolicyContextData) -> QosProfile:
-        qos = _BUILT_IN_QOS
-        for better in (
-            self._profile(settings.fallback_qos),
-            _subscribed_qos(context),
-            self._profile(settings.default_qos),
-        ):
-            if better:
-                qos = replace(better, arp=fill_arp(better.arp, qos.arp))
-        return qos
+        qos = _over(self._profile(settings.fallback_qos), _BUILT_IN_QOS)
+        subscribed = _subscribed_qos(context)
+        if subscribed and self._why_unusable(subscribed.five_qi):
+            # Only the 5QI gives way to the fallback's.
+            level = subscribed.priority_level or qos.priority_level
+            arp = subscribed.arp if subscribed.arp.priority_level else qos.arp
+            subscribed = replace(qos, arp=arp, priority_level=level)
+        return _over(self._profile(settings.default_qos), _over(subscribed, qos))
+
+    def _why_unusable(self, five_qi: int) -> str:
+        """A subscription has no rates to go with a GBR 5QI, and the radio refuses one without."""
+        if five_qi in self._gbr_5qis:
+            return f"5QI {five_qi} is a GBR class, which the default flow cannot have"
+        return "" if five_qi else "it gives no 5QI"
 
     def _profile(self, choice: QosChoice | None) -> QosProfile | None:
         return self._definitions.qos(choice).profile if choice else None
@@ -176,7 +186,15 @@ class SessionSection:
             note("ambr", show_rates(in_force), "max_ambr")
         qos = show_qos(terms.default_qos)
         note_or_subscribed("default_qos", qos, _subscribed_qos(context), "fallback_qos")
+        reason = self._why_unusable(context.subs_def_qos.five_qi)
+        if reason and context.HasField("subs_def_qos") and "default_qos" not in origins:
+            value = f"{terms.default_qos.five_qi}, not the subscription's: {reason}"
+            note("default_qos.5qi", value, "fallback_qos")
         trace.forget("fallback_ambr", "fallback_qos")
+        for rule in () if carries_ip(context) else self._rules_on(settings):
+            if not rule.is_predefined:
+                reason = "only predefined rules apply to a PDU session that does not carry IP"
+                trace.note(f"pcc_rules.{rule.name}", "left out", reason)
         for name in ("allow", "max_guaranteed_rate", "allow_routing"):
             note(name, settings.describe(name) or "", name)
         for name in self._allowances(settings):
@@ -190,6 +208,11 @@ class SessionSection:
             note("ambr", show_rates(terms.session_ambr), "when_out_of_credit")
 
 
+def _over(better: QosProfile | None, qos: QosProfile) -> QosProfile:
+    """`better`, with what it leaves out of its ARP taken from `qos`."""
+    return replace(better, arp=fill_arp(better.arp, qos.arp)) if better else qos
+
+
 def _ambr_before_ceiling(settings: SessionSettings, context: SmPolicyContextData) -> Rates:
     return settings.ambr or _subscribed_ambr(context) or settings.fallback_ambr
 
@@ -200,9 +223,8 @@ def _subscribed_ambr(context: SmPolicyContextData) -> Rates | None:
 
 
 def _subscribed_qos(context: SmPolicyContextData) -> QosProfile | None:
-    qos, non_gbr = context.subs_def_qos, common_pb2.QOS_RESOURCE_TYPE_NON_GBR
-    # A subscription has no rates to go with a GBR 5QI, and the radio refuses one without.
-    if not qos.five_qi or STANDARD_5QIS.get(qos.five_qi, non_gbr) != non_gbr:
+    qos = context.subs_def_qos
+    if not (qos.five_qi or qos.arp.priority_level):
         return None
     arp = ArpTerms(
         qos.arp.priority_level or None,

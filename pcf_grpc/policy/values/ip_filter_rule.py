@@ -42,9 +42,16 @@ class IpFilter(NamedTuple):
         return f"permit out {self.protocol} from {remote} to {ue}"
 
 
+def parse_filter(description: str, allow_port_ranges: bool = False) -> IpFilter:
+    parsed = _parse(description)
+    if not allow_port_ranges and ("-" in parsed.remote.ports or "-" in parsed.ue.ports):
+        raise FilterError("ranges of ports need allow_port_ranges in the operator's policy")
+    return parsed
+
+
 # A call's filters are read again at each derivation.
 @lru_cache(maxsize=8192)
-def parse_filter(description: str, allow_port_ranges: bool = False) -> IpFilter:
+def _parse(description: str) -> IpFilter:
     words = description.lower().split()
     if len(words) < 7 or words[3] != "from" or "to" not in words[5:-1]:
         raise FilterError(f"must have the form '{_GRAMMAR}'")
@@ -54,8 +61,8 @@ def parse_filter(description: str, allow_port_ranges: bool = False) -> IpFilter:
     if direction not in ("in", "out"):
         raise FilterError(f"the direction must be 'in' or 'out', not {direction!r}")
     to = words.index("to", 5)
-    source = _endpoint(words[4:to], allow_port_ranges)
-    destination = _endpoint(words[to + 1 :], allow_port_ranges)
+    source = _endpoint(words[4:to])
+    destination = _endpoint(words[to + 1 :])
     if {source.ip_version, destination.ip_version} == {4, 6}:
         raise FilterError("one address is IPv4 and the other IPv6")
     if direction == "in":
@@ -73,14 +80,14 @@ def _protocol(word: str) -> str:
     return str(int(word))
 
 
-def _endpoint(words: list[str], allow_port_ranges: bool) -> Endpoint:
+def _endpoint(words: list[str]) -> Endpoint:
     if words[0].startswith("!"):
         raise FilterError("'!' is not allowed")
     if words[0] == "assigned":
         raise FilterError("'assigned' is not allowed; give the UE's address or 'any'")
     if len(words) > 2:
         raise FilterError(f"options such as {words[2]!r} are not allowed")
-    ports = _ports(words[1], allow_port_ranges) if len(words) == 2 else ""
+    ports = _ports(words[1]) if len(words) == 2 else ""
     if words[0] == "any":
         return Endpoint("any", ports, 0)
     # The usual case, which `ipaddress` takes ten times as long over.
@@ -100,7 +107,7 @@ def _endpoint(words: list[str], allow_port_ranges: bool) -> Endpoint:
     return Endpoint(str(network), ports, address.version)
 
 
-def _ports(word: str, allow_ranges: bool) -> str:
+def _ports(word: str) -> str:
     if "," in word:
         raise FilterError("lists of ports are not allowed")
     match = _PORTS.fullmatch(word)
@@ -111,6 +118,4 @@ def _ports(word: str, allow_ranges: bool) -> str:
         raise FilterError(f"{word!r} is not within 0-65535")
     if first == last:
         return str(first)
-    if not allow_ranges:
-        raise FilterError("ranges of ports are not allowed")
     return f"{first}-{last}"

@@ -1,13 +1,18 @@
 """The checks that refuse an AF's request, apart from a lack of room."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 
-from pcf.store.v1.subscriber_pb2 import AppSession
+from pcf.store.v1.subscriber_pb2 import AppSession, SmAssociation
+from pcf.v1.media_pb2 import MediaComponent
 from pcf_common.causes import Cause
 from pcf_common.features import AfFeature
 from pcf_common.problems import Problem
+from pcf_grpc.policy.values.ip_filter_rule import FilterError, parse_filter
 from pcf_grpc.sessions.decide.app_session.forking import request_of
+from pcf_grpc.sessions.decide.app_session.service_flows import component_pointer
 from pcf_grpc.sessions.decide.layout import Wanted
+from pcf_grpc.sessions.decide.session_filters import is_reversed
 
 MAX_APP_SESSION_BYTES = 64 * 1024
 # For a refusal that lasts only until another app session ends.
@@ -34,6 +39,24 @@ def check_temporary_denial(session: AppSession, wanted: Wanted) -> None:
 def check_suspension(session: AppSession, wanted: Wanted) -> None:
     if suspension := wanted.draft.apps[session.id].suspension:
         raise suspension
+
+
+def check_reversed_filters(
+    components: Mapping[str, MediaComponent], association: SmAssociation, refuse: bool
+) -> int:
+    """Counts the filters whose far end is the UE. Derivation turns them round."""
+    count = 0
+    for key, component in components.items():
+        for sub_key, sub in component.med_sub_comps.items():
+            for index, description in enumerate(sub.f_descs):
+                # Derivation refuses what cannot be read.
+                with suppress(FilterError):
+                    count += is_reversed(parse_filter(description, True), association)
+                if count and refuse:
+                    pointer = component_pointer(key, "medSubComps", sub_key, "fDescs", index)
+                    detail = f"{pointer}: 'out' goes to the UE and 'in' comes from it (strict mode)"
+                    raise Problem(Cause.FILTER_RESTRICTIONS, detail, param=pointer)
+    return count
 
 
 def check_charging_id(session: AppSession, others: Iterable[AppSession]) -> None:

@@ -15,6 +15,8 @@ from pcf.v1.policy_authorization_pb2 import (
     CreateAppSessionRequest,
     CreateAppSessionResponse,
     PutEventsSubscriptionResponse,
+    UpdateAppSessionRequest,
+    UpdateAppSessionResponse,
 )
 from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData
 from pcf.v1.traffic_pb2 import FLOW_STATUS_REMOVED
@@ -72,6 +74,9 @@ def create_app_session(
     session.request.CopyFrom(request)
     session.response.supp_feat = AfFeature.negotiate(request.supp_feat)
     admission.check_charging_id(session, others)
+    reversed_filters = admission.check_reversed_filters(
+        request.med_components, association, create.refuse_reversed_filters
+    )
     _disclose_identities(session, association.context)
     _note_new_requests(session, association, request.ev_subsc)
     adopt_transfer_policy(session, transfer, tx.now)
@@ -82,6 +87,7 @@ def create_app_session(
             tx, session, association, request.ev_subsc, NOTHING, asks_for_service=True
         ),
         subscription_only=_is_subscription_only(request),
+        reversed_filters=reversed_filters,
     )
 
 
@@ -90,9 +96,13 @@ def describe_app_session(tx: Tx, app_session_id: str) -> AppSessionContext:
 
 
 def update_app_session(
-    tx: Tx, app_session_id: str, patch: AppSessionContextUpdateData, transfer: TransferPolicy | None
-) -> AppSessionContext:
-    session, association = _find_live(tx, app_session_id)
+    tx: Tx, update: UpdateAppSessionRequest, transfer: TransferPolicy | None
+) -> UpdateAppSessionResponse:
+    session, association = _find_live(tx, update.app_session_id)
+    patch = update.patch.asc_req_data
+    reversed_filters = admission.check_reversed_filters(
+        patch.med_components, association, update.refuse_reversed_filters
+    )
     request, before = session.request, size_before_change(tx, session)
     was_sponsored = is_sponsored(request)
     _note_new_requests(session, association, patch.ev_subsc)
@@ -116,7 +126,8 @@ def update_app_session(
     if session.preempted:
         kept = media_of(session).keys() - patch.med_components.keys()
         session.preempted[:] = [key for key in session.preempted if key in kept]
-    return _authorize(tx, session, association, patch.ev_subsc, before, _asks_for_service(patch))
+    context = _authorize(tx, session, association, patch.ev_subsc, before, _asks_for_service(patch))
+    return UpdateAppSessionResponse(context=context, reversed_filters=reversed_filters)
 
 
 def subscribe(

@@ -94,9 +94,9 @@ def put_behind_blocks(
     first = 0 if last is None else gates[last].precedences.stop
     # It still goes before the rules that the policy leaves to be matched after those of AFs.
     for gate in draft.gates:
-        follows = (
-            last is None and overlap(own, gate.packets) if gate.has_moved else not gate.is_fixed
-        )
+        follows = not gate.is_fixed
+        if gate.has_moved:
+            follows = last is None and overlap(own, gate.packets)
         if follows and gate.precedences.start > first:
             rule.precedences = range(first, gate.precedences.start)
             break
@@ -151,9 +151,8 @@ def _yields(draft: Draft, rule: PlannedRule) -> bool:
 
 def _shut(control: TrafficControlData) -> tuple[bool, ...]:
     """Redirected traffic does not reach its destination either."""
-    return (
-        (True, False) if control.HasField("redirect_info") else _SHUT.get(control.flow_status, ())
-    )
+    is_redirected = control.HasField("redirect_info")
+    return (True, False) if is_redirected else _SHUT.get(control.flow_status, ())
 
 
 def _gate(draft: Draft, rule: OperatorRule, planned: PlannedRule, for_steering: bool) -> Gate:

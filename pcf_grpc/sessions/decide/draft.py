@@ -58,6 +58,8 @@ class PlannedRule:
     alternatives: tuple[tuple[str, QosData], ...] = ()
     monitoring: QosMonitoringData | None = None
     data_off_exempt: bool = False
+    # The SMF must send the UE its filters.
+    filters_to_ue: bool = False
     # None means the PDU session's steering.
     multi_access: AccessSteering | None = None
     # For `explain`: what it is for, if it is neither an AF's nor one of the operator's.
@@ -137,6 +139,8 @@ class Draft:
     triggers: set[PolicyControlRequestTrigger.ValueType] = field(default_factory=set)
     # When the clock alone may change the decision.
     valid_until: float | None = None
+    # The traffic influence data that cannot be met, each with the reason.
+    unmet_influence: list[tuple[str, str]] = field(default_factory=list)
     # The operator's rules by precedence, if any of them is a block.
     gates: Sequence[Gate] = ()
     # The same for rules that only steer traffic, while the whole PDU session is restricted.

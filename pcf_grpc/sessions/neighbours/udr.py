@@ -21,7 +21,8 @@ from pcf_grpc.policy.inputs import Inputs
 from pcf_grpc.policy.values.identifiers import slice_text
 from pcf_grpc.sessions.neighbours.udr_usage import REMAINING_USAGE, take_usage_data
 from pcf_grpc.sessions.record import Tx, subscribed_associations
-from pcf_grpc.sessions.sync.reconcile import reconcile, reconcile_others
+from pcf_grpc.sessions.sm.association import warn_of_unmet_influence
+from pcf_grpc.sessions.sync.reconcile import deliver, derive_wanted, reconcile_others
 from pcf_grpc.sessions.termination import terminate_association
 
 _UNKNOWN = "the UDR has no policy data for this subscriber, DNN and slice"
@@ -229,6 +230,11 @@ def _influence_reads(tx: Tx) -> Iterator[Wanted]:
 def _take_influence(tx: Tx, name: str, reply: Reply[pb.GetInfluenceDataResponse]) -> None:
     if (association := _live(tx, name)) is not None and reply.response is not None:
         influence = association.policy_state.udr.influence
+        read = list(_influence_on(association.context, reply.response))
+        is_new = read != list(influence)
         del influence[:]
-        influence.extend(_influence_on(association.context, reply.response))
-        reconcile(tx, association)
+        influence.extend(read)
+        wanted = derive_wanted(tx, association)
+        if is_new:
+            warn_of_unmet_influence(tx, wanted.draft)
+        deliver(tx, association, wanted)

@@ -1,5 +1,7 @@
 """An SMF's create, get and delete (TS 29.512 4.2.2, 4.2.5)."""
 
+import logging
+
 from pcf.store.v1.neighbours_pb2 import UdrSessionData
 from pcf.v1.sm_policy_control_pb2 import CreateSmPolicyRequest, SmPolicyControl
 from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
@@ -15,6 +17,7 @@ from pcf_common.problems import Problem
 from pcf_grpc.engine import lag
 from pcf_grpc.engine.ownership import disown, may_replace
 from pcf_grpc.sessions.af.events.access_info import heard_from, keep_for_delete
+from pcf_grpc.sessions.decide.draft import Draft
 from pcf_grpc.sessions.decide.smf_profiles import recognise_smf
 from pcf_grpc.sessions.record import Tx, find_association
 from pcf_grpc.sessions.sm.context import fill_in_defaults
@@ -49,11 +52,19 @@ def create_association(
     if denial := wanted.draft.terms.denial:
         cause = Cause.USER_UNKNOWN if denial.user_unknown else Cause.POLICY_CONTEXT_DENIED
         raise Problem(cause, denial.reason, private=context.supi)
+    warn_of_unmet_influence(tx, wanted.draft)
     mark_sent(association, wanted, Step(wanted.decision, is_last=True))
     association.accepted.CopyFrom(wanted.decision)
     wanted.decision.supp_feat = association.features
     reconcile_others(tx, except_for=sm_policy_id)
     return wanted.decision
+
+
+def warn_of_unmet_influence(tx: Tx, draft: Draft) -> None:
+    """The AF has had its answer from the NEF, so only the operator can be told."""
+    for label, reason in draft.unmet_influence:
+        message = "traffic influence data %s is left out: %s"
+        tx.log(draft.association.id, message, label, reason, level=logging.WARNING)
 
 
 def describe_association(tx: Tx, sm_policy_id: str) -> SmPolicyControl:

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pcf_grpc.policy.values.ip_filter_rule import FilterError, parse_filter
-from tests.support import Af, Smf, new_mac
+from tests.support import Af, Smf, new_ipv6_prefix, new_mac
 
 FLOWS = "/ascReqData/medComponents/1/medSubComps/1"
 REMOTE_MAC = "00-00-5e-00-53-01"
@@ -36,7 +36,8 @@ def ethernet(pcf):
         ("out udp from 2001:DB8::0:1 to any 5", "DOWNLINK", "17 from 2001:db8::1 to assigned 5"),
     ],
 )
-def test_on_n7_a_filter_runs_from_the_remote_end_to_the_ue(smf, n5, direction, n7):
+def test_on_n7_a_filter_runs_from_the_remote_end_to_the_ue(pcf, n5, direction, n7):
+    smf = Smf(pcf, pduSessionType="IPV4V6").open()
     with_flow(smf, fDescs=[f"permit {n5}"]).open()
     assert smf.wait_for_rules(1)[0].flows == [(direction, f"permit out {n7}")]
 
@@ -50,7 +51,7 @@ def test_on_n7_a_filter_runs_from_the_remote_end_to_the_ue(smf, n5, direction, n
         ("permit out 17 from !192.0.2.1 to any", "'!'"),
         ("permit out 17 from any to assigned", "assigned"),
         ("permit out 17 from any 1,2 to any", "lists"),
-        ("permit out 17 from any to any 1-2", "ranges"),
+        ("permit out 17 from any to any 1-2", "allow_port_ranges"),
         ("permit out 17 from any to any 65536", "65535"),
         ("permit out 6 from any to any 80 established", "options"),
         ("permit out 6 from any to any frag", "options"),
@@ -67,6 +68,46 @@ def test_a_broken_restriction_is_named(smf, description, reason):
     assert refused.invalid_params == [f"{FLOWS}/fDescs/1"]
     assert reason in refused.body["detail"]
     assert smf.sync() == []
+
+
+N7 = "permit out 6 from 198.51.100.7 443 to {ue} 6000"
+FROM_UE, TO_UE = "6 from {ue} 6000 to 198.51.100.7 443", "6 from 198.51.100.7 443 to {ue} 6000"
+
+
+@pytest.mark.parametrize(
+    ("n5", "n7"),
+    [
+        ([f"out {FROM_UE}"], [("BIDIRECTIONAL", N7)]),
+        ([f"in {TO_UE}"], [("BIDIRECTIONAL", N7)]),
+        ([f"out {FROM_UE}", f"out {TO_UE}"], [("UPLINK", N7), ("DOWNLINK", N7)]),
+        ([f"out {FROM_UE}", f"in {TO_UE}"], [("UPLINK", N7), ("DOWNLINK", N7)]),
+        (["out ip from {ue}/32 to any"], [("BIDIRECTIONAL", "permit out ip from any to {ue}/32")]),
+        (
+            ["out ip from 10.0.0.0/8 to 192.0.2.7"],
+            [("BIDIRECTIONAL", "permit out ip from 192.0.2.7 to 10.0.0.0/8")],
+        ),
+        # These two are the right way round: a call to oneself, and a network around the UE.
+        (["out ip from {ue} 1 to {ue} 2"], [("DOWNLINK", "permit out ip from {ue} 1 to {ue} 2")]),
+        (
+            ["out ip from 10.0.0.0/8 to any"],
+            [("DOWNLINK", "permit out ip from 10.0.0.0/8 to assigned")],
+        ),
+    ],
+)
+def test_a_filter_whose_far_end_is_the_ue_is_turned_round(smf, n5, n7):
+    with_flow(smf, fDescs=[f"permit {each}".format(ue=smf.ipv4) for each in n5]).open()
+    assert smf.wait_for_rules(1)[0].flows == [(way, text.format(ue=smf.ipv4)) for way, text in n7]
+
+
+def test_so_is_one_in_a_patch_and_of_an_address_in_the_ues_prefix(pcf):
+    prefix = new_ipv6_prefix()
+    ue = prefix.replace("/64", "5")
+    smf = Smf(pcf, pduSessionType="IPV6", ipv4Address=None, ipv6AddressPrefix=prefix).open()
+    af = Af(smf, ueIpv6=ue).open()
+    flow = {"fNum": 1, "fDescs": [f"permit out 6 from {ue} 6000 to 2001:db8::7 443"]}
+    af.patch_media(medSubComps={"1": flow}).expect(200)
+    smf.sync()
+    assert smf.rule(6000).flows[0][1] == f"permit out 6 from 2001:db8::7 443 to {ue} 6000"
 
 
 def test_a_broken_filter_in_a_patch(smf):

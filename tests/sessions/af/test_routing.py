@@ -180,17 +180,11 @@ def test_one_id_cannot_name_two_areas(smf):
     assert smf.decision["praInfos"]["7"]["trackingAreaList"] == [tai("000002")]
 
 
-@pytest.mark.parametrize(
-    ("requirement", "member"),
-    [
-        ({"routeToLocs": [{"dnai": "edge"}]}, "routeToLocs/0"),
-        ({"tempVals": [{"startTime": in_seconds(9), "stopTime": in_seconds(1)}]}, "tempVals/0"),
-    ],
-)
-def test_a_requirement_that_cannot_be_met(smf, requirement, member):
-    refused = steering(smf, **requirement).create()
+def test_a_requirement_that_cannot_be_met(smf):
+    backwards = {"startTime": in_seconds(9), "stopTime": in_seconds(1)}
+    refused = steering(smf, tempVals=[backwards]).create()
     assert refused.problem == INVALID
-    assert refused.invalid_params == [f"/ascReqData/afRoutReq/{member}"]
+    assert refused.invalid_params == ["/ascReqData/afRoutReq/tempVals/0"]
 
 
 @pytest.mark.parametrize("feature", [1, 4], ids=["steering", "detection"])

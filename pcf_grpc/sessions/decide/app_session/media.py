@@ -1,6 +1,6 @@
 """The PCC rules for an app session's media (TS 29.513 7.3.3)."""
 
-from pcf.v1.media_pb2 import FLOW_USAGE_AF_SIGNALLING, MediaComponent
+from pcf.v1.media_pb2 import FLOW_USAGE_AF_SIGNALLING, FLOW_USAGE_RTCP, MediaComponent
 from pcf.v1.sm_policy_decision_pb2 import PccRule, QosData, TrafficControlData
 from pcf.v1.traffic_pb2 import FLOW_STATUS_REMOVED
 from pcf_common.causes import Cause
@@ -62,8 +62,10 @@ def _rule_name(app: AppPlan, key: str) -> str:
 
 def _plan_component(draft: Draft, app: AppPlan, key: str, component: MediaComponent) -> None:
     terms = _authorize(draft, app, key, component)
-    flows = service_flows(key, component, terms)
-    _check_filter_kinds(draft, key, flows)
+    _check_filter_kinds(draft, key, component)
+    flows = service_flows(draft, app, key, component, terms)
+    if component.mir_bw_dl or component.mir_bw_ul:
+        _explain_minimum(draft, app, key, flows, terms)
     name = _rule_name(app, key)
     if terms.app_id and not component.med_sub_comps:
         draft.require(SmFeature.ADC, "detect applications")
@@ -128,6 +130,7 @@ def _rule(
         terms=terms,
         data_off_exempt=terms.data_off_exempt,
         multi_access=terms.multi_access,
+        filters_to_ue=terms.filters_to_ue and not signalling,
     )
     if terms.charging is not None:
         rule.charging = copy_of(terms.charging)
@@ -156,12 +159,30 @@ def _qos(
     return qos
 
 
-def _check_filter_kinds(draft: Draft, key: str, flows: list[ServiceFlow]) -> None:
+def _explain_minimum(
+    draft: Draft, app: AppPlan, key: str, flows: list[ServiceFlow], terms: MediaTerms
+) -> None:
+    """Only the policy keeps a flow from its `mirBw`."""
+    for direction, name in ((rates.UPLINK, "mirBwUl"), (rates.DOWNLINK, "mirBwDl")):
+        minimum = rates.minimum_of(app.request.med_components[key], direction)
+        if any(
+            flow.sub.flow_usage != FLOW_USAGE_RTCP
+            and flow.rates[direction] != rates.NO_FLOW
+            and flow.rates[direction].guaranteed < minimum
+            for flow in flows
+        ):
+            reason = "the policy fixes or caps the rate"
+            if not terms.qos.is_gbr:
+                reason = f"5QI {terms.qos.five_qi} guarantees no rate"
+            explain_app(draft, app, f"{name} of component {key}", "not guaranteed", reason)
+
+
+def _check_filter_kinds(draft: Draft, key: str, component: MediaComponent) -> None:
     carries_ip = draft.carries_ip
-    for flow in flows:
-        if flow.sub.ethf_descs if carries_ip else flow.sub.f_descs:
+    for sub_key, sub in component.med_sub_comps.items():
+        if (sub.ethf_descs if carries_ip else sub.f_descs) and sub.f_status != FLOW_STATUS_REMOVED:
             wrong, right = ("ethfDescs", "fDescs") if carries_ip else ("fDescs", "ethfDescs")
-            pointer = component_pointer(key, "medSubComps", flow.key, wrong)
+            pointer = component_pointer(key, "medSubComps", sub_key, wrong)
             raise Problem(
                 Cause.FILTER_RESTRICTIONS,
                 f"{pointer}: this PDU session carries {'IP' if carries_ip else 'Ethernet'}; "

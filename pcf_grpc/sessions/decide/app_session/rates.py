@@ -26,24 +26,29 @@ def flow_rate(
     A rate of 0 counts as not given, since that is what P-CSCFs mean by it.
     """
     fixed = _of(terms.qos.mbr, direction)
-    minimum = component.mir_bw_dl if direction == DOWNLINK else component.mir_bw_ul
+    minimum = minimum_of(component, direction)
     default = _of(terms.default_rate, direction)
     if sub.flow_usage == FLOW_USAGE_RTCP:
-        media_rate = fixed or _asked(component, direction)
+        asked = _asked(component, direction)
+        media_rate = fixed or (asked and max(asked, minimum))
         maximum = _asked(sub, direction) or _rtcp_rate(component, media_rate)
         if not maximum:
             siblings = max(_asked(other, direction) for other in component.med_sub_comps.values())
-            maximum = _five_percent(siblings or default)
+            maximum = _five_percent(max(siblings or default, minimum))
     else:
-        maximum = fixed or _asked(sub, direction) or _asked(component, direction)
-        if not maximum and default:
-            maximum = max(default, minimum)
+        maximum = _asked(sub, direction) or _asked(component, direction) or default
+        # The table guarantees `mirBw` whatever the maximum, and a GBR cannot pass its MBR.
+        maximum = fixed or (maximum and max(maximum, minimum))
     if terms.cap_rate:
         maximum = min(maximum, terms.max_rate[direction])
     if not terms.qos.is_gbr:
         return FlowRate(maximum or None, 0)
     # The table would give RTCP the whole of `mirBw`, which is above its own maximum.
     return FlowRate(maximum, min(_of(terms.qos.gbr, direction) or minimum or maximum, maximum))
+
+
+def minimum_of(component: MediaComponent, direction: int) -> int:
+    return component.mir_bw_dl if direction == DOWNLINK else component.mir_bw_ul
 
 
 def total(rates: list[FlowRate]) -> FlowRate:

@@ -14,6 +14,8 @@ from pcf_grpc.sessions.decide.app_session.areas import is_in_area
 from pcf_grpc.sessions.decide.app_session.media import default_flow_rule
 from pcf_grpc.sessions.decide.app_session.service_flows import component_pointer, in_key_order
 from pcf_grpc.sessions.decide.draft import AppPlan, Draft, PlannedRule
+from pcf_grpc.sessions.decide.explaining import explain_app
+from pcf_grpc.sessions.decide.session_filters import why_unmatchable
 
 _POINTER = "/ascReqData/afRoutReq"
 
@@ -26,7 +28,10 @@ def plan_routing(draft: Draft, app: AppPlan) -> None:
         # All traffic is steered where that of `afAppId` cannot be singled out.
         application = request.af_app_id if draft.profile.detects_applications else ""
         rules = app.rules or [default_flow_rule(draft, app, "", application)]
-        if general_applies:
+        flows = rules[0].pcc.flow_infos
+        if flows and (reason := why_unmatchable(flows[0], draft.facts.context)):
+            explain_app(draft, app, "afRoutReq", "left out", reason)
+        elif general_applies:
             app.rules = rules
             route(rules[0], general)
     for key, component in in_key_order(request.med_components):
@@ -70,11 +75,6 @@ def requirement_applies(draft: Draft, requirement: AfRoutingRequirement, pointer
             "the operator's policy does not let AFs influence the routing of this PDU session",
         )
     draft.require(SmFeature.TSC, "steer traffic")
-    for index, location in enumerate(requirement.route_to_locs):
-        if not location.HasField("route_info") and not location.route_prof_id:
-            raise _invalid(
-                pointer + json_pointer("routeToLocs", index), "needs routeInfo or routeProfId"
-            )
     # No short circuit: each check also sets the timer or trigger that tells of a change.
     in_time = _is_in_time(draft, requirement, pointer)
     return _is_in_place(draft, requirement, pointer) and in_time

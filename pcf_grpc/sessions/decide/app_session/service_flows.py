@@ -1,6 +1,7 @@
 """A media component's sub-components, read into filters, gates and rates."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from pcf.v1 import traffic_pb2
@@ -19,7 +20,10 @@ from pcf_grpc.sessions.decide.app_session.rates import (
     FlowRate,
     flow_rate,
 )
-from pcf_grpc.sessions.decide.flow_information import ethernet_flow, ip_flow
+from pcf_grpc.sessions.decide.draft import AppPlan, Draft
+from pcf_grpc.sessions.decide.explaining import explain_app
+from pcf_grpc.sessions.decide.flow_information import ethernet_flow
+from pcf_grpc.sessions.decide.session_filters import af_ip_flow, why_unmatchable
 
 _BOTH_WAYS = frozenset((UPLINK, DOWNLINK))
 _DIRECTIONS = {
@@ -60,12 +64,14 @@ def in_key_order(entries: Any) -> list[tuple[str, Any]]:
     return [(key, entries[key]) for key in sorted(entries, key=lambda key: (len(key), key))]
 
 
-def service_flows(key: str, component: MediaComponent, terms: MediaTerms) -> list[ServiceFlow]:
+def service_flows(
+    draft: Draft, app: AppPlan, key: str, component: MediaComponent, terms: MediaTerms
+) -> list[ServiceFlow]:
     flows = []
     for sub_key, sub in in_key_order(component.med_sub_comps):
         if sub.f_status == traffic_pb2.FLOW_STATUS_REMOVED:
             continue
-        if filters := _filters(key, sub_key, sub, terms):
+        if filters := _filters(draft, app, key, sub_key, sub, terms):
             directions = frozenset().union(*map(directions_of, filters))
             flows.append(_service_flow(key, component, sub_key, sub, terms, filters, directions))
     return flows
@@ -101,9 +107,11 @@ def open_directions(component: MediaComponent, sub: MediaSubComponent) -> frozen
 
 
 def _filters(
-    key: str, sub_key: str, sub: MediaSubComponent, terms: MediaTerms
+    draft: Draft, app: AppPlan, key: str, sub_key: str, sub: MediaSubComponent, terms: MediaTerms
 ) -> list[FlowInformation]:
+    """Those of the sub-component that can match a packet of the PDU session."""
     filters: list[FlowInformation] = []
+    ip_flow = partial(af_ip_flow, association=draft.association, is_alone=len(sub.f_descs) == 1)
     kinds: Any = (("fDescs", sub.f_descs, ip_flow), ("ethfDescs", sub.ethf_descs, ethernet_flow))
     for member, descriptions, convert in kinds:
         for index, description in enumerate(descriptions):
@@ -115,7 +123,10 @@ def _filters(
                     Cause.FILTER_RESTRICTIONS, f"{pointer}: {error}", param=pointer
                 ) from None
             flow.tos_traffic_class = sub.tos_tr_cl
-            if flow not in filters:
+            if reason := why_unmatchable(flow, draft.facts.context):
+                setting = f"{member} {index} of component {key}, sub-component {sub_key}"
+                explain_app(draft, app, setting, "left out", reason)
+            elif flow not in filters:
                 filters.append(flow)
     return filters
 

@@ -6,7 +6,11 @@ from pcf_common.emergency import is_emergency_urn
 from pcf_common.problems import Problem
 from pcf_grpc.sessions.decide.draft import AppPlan, Draft
 from pcf_grpc.sessions.decide.explaining import explain
-from pcf_grpc.sessions.decide.pdu_session.operator_rules import planned_name, remaining_traffic
+from pcf_grpc.sessions.decide.pdu_session.operator_rules import (
+    planned_name,
+    remaining_traffic,
+    why_never_matched,
+)
 
 # The PCC rules that an emergency call needs: one for signalling and one for voice.
 _RULES_OF_A_CALL = 2
@@ -27,10 +31,12 @@ def block_ordinary_traffic(draft: Draft) -> None:
     """Blocks what no emergency rule matches, unless that might cut off an emergency call."""
     if not draft.terms.emergency:
         return
-    allowed = draft.terms.pcc_rules
-    if not allowed:
+    allowed = [rule for rule in draft.terms.pcc_rules if not why_never_matched(draft, rule)]
+    if not draft.terms.pcc_rules:
         doubt = "emergency names no pcc_rules"
-    elif doubt := _why_the_smf_cannot_block(draft):
+    elif not allowed:
+        doubt = "none of emergency's pcc_rules can match in this PDU session"
+    elif doubt := _why_the_smf_cannot_block(draft, len(allowed)):
         own = {planned_name(rule) for rule in allowed if not rule.is_predefined}
         draft.rules = [rule for rule in draft.rules if rule.name not in own]
     elif missing := [rule.name for rule in allowed if not _is_in_force(draft, planned_name(rule))]:
@@ -41,8 +47,8 @@ def block_ordinary_traffic(draft: Draft) -> None:
         rule.traffic_control.flow_status = FLOW_STATUS_DISABLED
 
 
-def _why_the_smf_cannot_block(draft: Draft) -> str:
-    if len(draft.terms.pcc_rules) + 1 + _RULES_OF_A_CALL > draft.profile.max_rules:
+def _why_the_smf_cannot_block(draft: Draft, allowed: int) -> str:
+    if allowed + 1 + _RULES_OF_A_CALL > draft.profile.max_rules:
         return "the SMF would have no rules left for a call"
     if not draft.profile.shares_default_flow:
         return "the SMF would give the UE several default rules"

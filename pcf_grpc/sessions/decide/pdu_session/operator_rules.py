@@ -13,6 +13,7 @@ from pcf_grpc.sessions.decide.draft import Draft, PlannedRule
 from pcf_grpc.sessions.decide.explaining import explain
 from pcf_grpc.sessions.decide.pdu_session.allowances import monitor
 from pcf_grpc.sessions.decide.qos import qos_data_for, signal_characteristics
+from pcf_grpc.sessions.decide.session_filters import why_unmatchable
 
 # The highest precedence value chosen for an operator's rule. AFs' rules get lower values, and
 # `blocks.py` moves forward the rules that they may have to follow.
@@ -53,7 +54,16 @@ def _note(draft: Draft, rule: OperatorRule, value: str, reason: str) -> None:
     explain(draft, f"pcc_rules.{rule.name or '(remaining traffic)'}", value, reason)
 
 
+def why_never_matched(draft: Draft, rule: OperatorRule) -> str:
+    """Why no packet of the PDU session can match the rule; "" if one can."""
+    reasons = [why_unmatchable(flow, draft.facts.context) for flow in rule.pcc.flow_infos]
+    return reasons[0] if reasons and all(reasons) else ""
+
+
 def _is_due(draft: Draft, rule: OperatorRule) -> bool:
+    if reason := why_never_matched(draft, rule):
+        _note(draft, rule, "left out", reason)
+        return False
     if rule.pcc.app_id and not draft.detects_applications:
         _note(draft, rule, "left out", "the SMF cannot detect applications")
         return False
@@ -81,7 +91,13 @@ def _plan(draft: Draft, rule: OperatorRule) -> PlannedRule:
         exempt_from_session_usage=rule.exempt,
         data_off_exempt=rule.data_off_exempt,
         multi_access=rule.multi_access,
+        filters_to_ue=rule.filters_to_ue,
     )
+    flows = planned.pcc.flow_infos
+    for index in reversed(range(len(flows))):
+        if reason := why_unmatchable(flows[index], draft.facts.context):
+            explain(draft, f"filter {index + 1} of pcc_rules.{rule.name}", "left out", reason)
+            del flows[index]
     um_id = monitor(draft, rule.allowance) if rule.allowance else ""
     if (rule.activate_at or rule.deactivate_at) and _smf_times(draft, rule):
         planned.condition = ConditionData()

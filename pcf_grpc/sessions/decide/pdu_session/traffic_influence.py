@@ -12,40 +12,53 @@ from pcf_grpc.sessions.decide.app_session.routing import requirement_applies, ro
 from pcf_grpc.sessions.decide.blocks import put_behind_blocks, why_blocked
 from pcf_grpc.sessions.decide.draft import Draft, PlannedRule
 from pcf_grpc.sessions.decide.explaining import explain
-from pcf_grpc.sessions.decide.flow_information import ethernet_flow, ip_flow
+from pcf_grpc.sessions.decide.flow_information import ethernet_flow
+from pcf_grpc.sessions.decide.session_filters import af_ip_flow, why_unmatchable
 
 # TS 23.003 28.10: the ids of areas that are dedicated to a UE.
 _DEDICATED_AREA_IDS = 2**23
 
 
 def plan_influence(draft: Draft) -> None:
-    """A request that cannot be met is left out: there is no AF at hand to refuse."""
+    """A request that cannot be met is left out and noted: there is no AF at hand to refuse."""
     if not draft.association.policy_state.HasField("udr"):
         return
     planned = set()
     for data in draft.association.policy_state.udr.influence:
         identity = data.res_uri.encode() or data.SerializeToString(deterministic=True)
         number = int.from_bytes(hashlib.blake2b(identity, digest_size=6).digest())
-        name = f"influence/{number:x}"
-        if name in planned or not _is_for_subscriber(draft, data):
+        if number in planned:
             continue
-        planned.add(name)
-        requirement = _requirement(data, str(number % _DEDICATED_AREA_IDS))
-        setting = f"influence.{data.res_uri or name}"
+        planned.add(number)
+        label = data.res_uri or f"influence/{number:x}"
         try:
-            rule = PlannedRule(name=name, pcc=_traffic(draft, data), qos=draft.default_flow_qos())
-            applies = requirement_applies(draft, requirement, pointer="")
+            _plan(draft, data, number, f"influence.{label}")
         except (FilterError, Problem) as error:
-            explain(draft, setting, "left out", str(error))
-            continue
-        if not applies:
-            continue
-        block, is_left = put_behind_blocks(draft, rule, only_steers=True)
-        if block is not None:
-            explain(draft, setting, "partly blocked" if is_left else "left out", why_blocked(block))
-        if is_left:
-            route(rule, requirement)
-            draft.rules.append(rule)
+            explain(draft, f"influence.{label}", "left out", str(error))
+            draft.unmet_influence.append((label, str(error)))
+
+
+def _plan(draft: Draft, data: TrafficInfluData, number: int, setting: str) -> None:
+    if not _is_for_subscriber(draft, data):
+        explain(draft, setting, "left out", "it is for other categories of subscriber")
+        return
+    requirement = _requirement(data, str(number % _DEDICATED_AREA_IDS))
+    rule = PlannedRule(
+        name=f"influence/{number:x}",
+        pcc=_traffic(draft, data, setting),
+        qos=draft.default_flow_qos(),
+        origin=f"traffic influence data {data.res_uri or 'in the UDR'}",
+    )
+    if not requirement_applies(draft, requirement, pointer=""):
+        explain(draft, setting, "left out", "it is for another time or place")
+        return
+    block, is_left = put_behind_blocks(draft, rule, only_steers=True)
+    if block is not None:
+        if not is_left:
+            raise FilterError(why_blocked(block))
+        explain(draft, setting, "partly blocked", why_blocked(block))
+    route(rule, requirement)
+    draft.rules.append(rule)
 
 
 def _is_for_subscriber(draft: Draft, data: TrafficInfluData) -> bool:
@@ -55,15 +68,25 @@ def _is_for_subscriber(draft: Draft, data: TrafficInfluData) -> bool:
     return not set(own).isdisjoint(data.subscriber_cat_list)
 
 
-def _traffic(draft: Draft, data: TrafficInfluData) -> PccRule:
+def _traffic(draft: Draft, data: TrafficInfluData, setting: str) -> PccRule:
     flows = [
-        ip_flow(re.sub(r"\bassigned\b", "any", description), allow_port_ranges=True)
+        af_ip_flow(
+            re.sub(r"\bassigned\b", "any", description),
+            allow_port_ranges=True,
+            association=draft.association,
+            is_alone=len(flow.flow_descriptions) == 1,
+        )
         for flow in data.traffic_filters
         for description in flow.flow_descriptions
     ]
     flows += (ethernet_flow(each, allow_port_ranges=True) for each in data.eth_traffic_filters)
+    reasons = [why_unmatchable(flow, draft.facts.context) for flow in flows]
+    if flows and all(reasons):
+        raise FilterError(reasons[0])
+    if any(reasons):
+        explain(draft, f"some filters of {setting}", "left out", max(reasons))
     if flows:
-        return PccRule(flow_infos=flows)
+        return PccRule(flow_infos=[f for f, why in zip(flows, reasons, strict=True) if not why])
     if not data.af_app_id:
         raise FilterError("it names no traffic")
     if not draft.detects_applications:
