@@ -10,6 +10,7 @@ from pcf_grpc.policy import Policy
 from pcf_grpc.policy.definitions.areas import Cell, Tac
 from pcf_grpc.policy.definitions.arp import ArpPriority
 from pcf_grpc.policy.definitions.load_levels import Load
+from pcf_grpc.policy.definitions.packet_filters import parse_address
 from pcf_grpc.policy.definitions.qos import FiveQi
 from pcf_grpc.policy.definitions.ursp_traffic import OsId
 from pcf_grpc.policy.facts.media import MediaTypeWord, ResPrio
@@ -57,6 +58,8 @@ class GivenMedia(Model):
 
     media_type: MediaTypeWord = ""
     rate: TwoWayRate | None = None
+    remote: Annotated[str, Scalar(parse_address)] = ""
+    """The far end's address. Default: one that no PCC rule blocks."""
     signalling: Flag = False
     af: Name = "af.example"
     af_app_id: Text = ""
@@ -93,6 +96,8 @@ class Given(Model):
     time: Instant = 1_893_585_600.0
     subscribed_ambr: TwoWayRate = Rates(1_000_000_000, 1_000_000_000)
     subscribed_5qi: FiveQi = 9
+    subscribed_arp: ArpPriority | None = None
+    """Default: 8, or none beside a GBR 5QI."""
     applications: OneOrMany[Text] = ()
     out_of_credit: Flag = False
     slice_load: Load = 0

@@ -16,7 +16,7 @@ from pcf_grpc.policy.values.quantities import capped, lower_rates
 REMAINING_TRAFFIC = ""
 REMAINING_RULE = OperatorRule(
     name=REMAINING_TRAFFIC,
-    pcc=PccRule(flow_infos=[Flow.model_construct().information()], precedence=254),
+    pcc=PccRule(flow_infos=Flow.model_construct().filters(), precedence=254),
     traffic_control=TrafficControlData(flow_status=FLOW_STATUS_ENABLED),
 )
 # No filter matches all traffic that is not IP, and SMFs read an AMBR of 0 as no limit.
@@ -51,11 +51,16 @@ def restrict(terms: SessionTerms, restriction: Restriction, is_ip: bool) -> Sess
     return replace(
         terms,
         pcc_rules=tuple(
-            rule if rule.exempt else _restrict_rule(rule, restriction)
+            rule if rule.exempt else _restrict_with_session(rule, restriction)
             for rule in rules
             if rule.exempt or not rule.is_predefined
         ),
     )
+
+
+def _restrict_with_session(rule: OperatorRule, restriction: Restriction) -> OperatorRule:
+    own = rule.traffic_control if rule.own_control is None else rule.own_control
+    return replace(_restrict_rule(rule, restriction), own_control=own)
 
 
 def _restrict_rule(rule: OperatorRule, restriction: Restriction) -> OperatorRule:

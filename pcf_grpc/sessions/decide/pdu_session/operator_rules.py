@@ -8,20 +8,25 @@ from pcf_grpc.policy.definitions.arp import arp_for
 from pcf_grpc.policy.sections.enforcement import REMAINING_RULE
 from pcf_grpc.policy.terms import OperatorRule
 from pcf_grpc.policy.values.quantities import lower_rates
+from pcf_grpc.sessions.decide.blocks import place_blocks, places_for
 from pcf_grpc.sessions.decide.draft import Draft, PlannedRule
 from pcf_grpc.sessions.decide.explaining import explain
 from pcf_grpc.sessions.decide.pdu_session.allowances import monitor
 from pcf_grpc.sessions.decide.qos import qos_data_for, signal_characteristics
+from pcf_grpc.sessions.decide.session_filters import why_unmatchable
 
-# The highest precedence value chosen for an operator's rule. AFs' rules get lower values.
+# The highest precedence value chosen for an operator's rule. AFs' rules get lower values, and
+# `blocks.py` moves forward the rules that they may have to follow.
 _LAST_CHOSEN_PRECEDENCE = 250
 
 
 def plan_operator_rules(draft: Draft) -> None:
     if draft.terms.pcc_rules:
-        rules = [_plan(draft, rule) for rule in draft.terms.pcc_rules if _is_due(draft, rule)]
-        _choose_precedences(draft, [rule for rule in rules if rule.qos is not None])
-        draft.rules[:0] = rules
+        due = [(rule, _plan(draft, rule)) for rule in draft.terms.pcc_rules if _is_due(draft, rule)]
+        dynamic = [(rule, planned) for rule, planned in due if not rule.is_predefined]
+        _choose_precedences(draft, [planned for _, planned in dynamic])
+        place_blocks(draft, dynamic)
+        draft.rules += (planned for _, planned in due)
 
 
 def planned_name(rule: OperatorRule) -> str:
@@ -49,7 +54,16 @@ def _note(draft: Draft, rule: OperatorRule, value: str, reason: str) -> None:
     explain(draft, f"pcc_rules.{rule.name or '(remaining traffic)'}", value, reason)
 
 
+def why_never_matched(draft: Draft, rule: OperatorRule) -> str:
+    """Why no packet of the PDU session can match the rule; "" if one can."""
+    reasons = [why_unmatchable(flow, draft.facts.context) for flow in rule.pcc.flow_infos]
+    return reasons[0] if reasons and all(reasons) else ""
+
+
 def _is_due(draft: Draft, rule: OperatorRule) -> bool:
+    if reason := why_never_matched(draft, rule):
+        _note(draft, rule, "left out", reason)
+        return False
     if rule.pcc.app_id and not draft.detects_applications:
         _note(draft, rule, "left out", "the SMF cannot detect applications")
         return False
@@ -77,7 +91,13 @@ def _plan(draft: Draft, rule: OperatorRule) -> PlannedRule:
         exempt_from_session_usage=rule.exempt,
         data_off_exempt=rule.data_off_exempt,
         multi_access=rule.multi_access,
+        filters_to_ue=rule.filters_to_ue,
     )
+    flows = planned.pcc.flow_infos
+    for index in reversed(range(len(flows))):
+        if reason := why_unmatchable(flows[index], draft.facts.context):
+            explain(draft, f"filter {index + 1} of pcc_rules.{rule.name}", "left out", reason)
+            del flows[index]
     um_id = monitor(draft, rule.allowance) if rule.allowance else ""
     if (rule.activate_at or rule.deactivate_at) and _smf_times(draft, rule):
         planned.condition = ConditionData()
@@ -129,7 +149,7 @@ def _choose_precedences(draft: Draft, rules: list[PlannedRule]) -> None:
     taken: set[int] = set()
 
     def claim(rule: PlannedRule, first: int, step: int) -> int:
-        width = max(len(rule.pcc.flow_infos), 1) if draft.profile.rule_per == "filter" else 1
+        width = places_for(draft, rule)
         first -= width - 1 if step < 0 else 0
         while not taken.isdisjoint(range(first, first + width)):
             first += step
