@@ -18,10 +18,16 @@ from pcf_grpc.engine.transaction import Part
 from pcf_grpc.sessions.af.notification_answers import take_af_answer
 from pcf_grpc.sessions.record import Tx
 from pcf_grpc.sessions.sm.claims import callback_lookup
-from pcf_grpc.sessions.sm.notification_answers import take_smf_answer
+from pcf_grpc.sessions.sm.notification_answers import take_failed_try, take_smf_answer
 from pcf_grpc.sessions.sm.smf_instance import SessionConfirmed, SessionLost
 from pcf_grpc.sessions.sync import uncertain
-from pcf_grpc.sessions.sync.reconcile import can_be_notified, is_owed, notify_smf, reconcile
+from pcf_grpc.sessions.sync.reconcile import (
+    can_be_notified,
+    is_owed,
+    notify_smf,
+    reconcile,
+    takes_empty_change,
+)
 from pcf_grpc.sessions.termination import (
     remove_app_session,
     remove_association,
@@ -60,9 +66,9 @@ def _answered(tx: Tx, notification: Notification, answer: NotificationAnswer) ->
 
 def _failed(tx: Tx, notification: Notification, answer: NotificationAnswer) -> None:
     if (association := tx.record.sm_associations.get(notification.resource_id)) is not None:
-        lag.note_failure(association.lag, tx.now, answer)
         if late_tries.may_arrive_late(answer):
             _lost_sight(tx, notification)
+        take_failed_try(tx, association, notification, answer)
 
 
 def _lost_sight(tx: Tx, notification: Notification) -> None:
@@ -122,6 +128,7 @@ def _smf_deadline(tx: Tx, association: SmAssociation) -> float:
         return association.expires_at
     # One that lags is probed at the pace of its back-off.
     is_probed = can_be_notified(association) and not lag.is_lagging(association)
+    is_probed &= takes_empty_change(association)
     return association.heard_at + tx.timers.idle_sm_policy if is_probed else 0
 
 

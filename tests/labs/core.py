@@ -99,4 +99,6 @@ class Core:
                 for name, version in services.items()
             ],
         }
-        send("PUT", f"{self.nrf_url}/nnrf-nfm/v1/nf-instances/{instance_id}", profile).expect(200, 201)
+        send("PUT", f"{self.nrf_url}/nnrf-nfm/v1/nf-instances/{instance_id}", profile).expect(
+            200, 201
+        )

@@ -13,7 +13,9 @@ def receive(plane, kind, octets):
         flows = _add(plane, elements["QosFlowSetupRequestList"])
         tunnel = {"uPTransportLayerInformation": _TUNNEL, "associatedQosFlowList": flows}
         response = {"dLQosFlowPerTNLInformation": tunnel}
-        return "PDU_RES_SETUP_RSP", NGAP_IEs.PDUSessionResourceSetupResponseTransfer.to_aper(response)
+        return "PDU_RES_SETUP_RSP", NGAP_IEs.PDUSessionResourceSetupResponseTransfer.to_aper(
+            response
+        )
     if kind == "PDU_RES_MOD_REQ":
         elements = _decode(NGAP_IEs.PDUSessionResourceModifyRequestTransfer, octets)
         for flow in elements.get("QosFlowListWithCause", ()):
@@ -35,5 +37,7 @@ def _decode(transfer, octets):
 def _add(plane, flows):
     for flow in flows:
         if parameters := flow.get("qosFlowLevelQosParameters"):
-            plane.gnb_flows[flow["qosFlowIdentifier"]] = parameters["qosCharacteristics"][1]["fiveQI"]
+            plane.gnb_flows[flow["qosFlowIdentifier"]] = parameters["qosCharacteristics"][1][
+                "fiveQI"
+            ]
     return [{"qosFlowIdentifier": flow["qosFlowIdentifier"]} for flow in flows]

@@ -18,7 +18,7 @@ _QUIET = 1.0
 
 
 class Lab(Stage):
-    """With `direct` there are no taps: nothing is recorded, and nothing can stand in for the PCF."""
+    """With `direct` there are no taps, so nothing is recorded or can stand in for the PCF."""
 
     def __init__(self, core_class, build, directory, mongod, direct):
         super().__init__()
@@ -102,7 +102,9 @@ class Lab(Stage):
     def _start_pcf(self):
         earlier = self.pcf.log.count("registered in the NRF")
         self.pcf.start()
-        wait_for(lambda: self.pcf.log.count("registered in the NRF") > earlier, lambda: self.pcf.log)
+        wait_for(
+            lambda: self.pcf.log.count("registered in the NRF") > earlier, lambda: self.pcf.log
+        )
 
     def _start_smf(self):
         self.upf.associated.clear()

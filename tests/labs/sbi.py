@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 
 from hypercorn.asyncio import serve
 from hypercorn.config import Config
-from pyqwest import WriteError
+from pyqwest import StreamError, WriteError
 
 from tests.support import Response, RestClient
 from tests.support.rest import encoded
@@ -45,8 +45,8 @@ def send(method, url, body=None, headers=None, http2=True):
     assert target.hostname.startswith("127."), f"{url} is not on loopback"
     client = RestClient(f"http://{target.netloc}", http2=http2, check=False)
     for _ in range(_RESENDS):
-        # free5GC closes a connection that has been idle for a millisecond, even a new one.
-        with suppress(WriteError):
+        # free5GC and SD-Core close even a new connection once it is idle for a millisecond.
+        with suppress(StreamError, WriteError):
             return client.request(method, url, body, headers=headers)
     return client.request(method, url, body, headers=headers)
 

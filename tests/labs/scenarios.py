@@ -98,6 +98,7 @@ def operator_rules(stage):
     effect = stage.see(session, "a lower rate, and no block")
     stage.check("live change: other traffic passes", _passes(effect, but="banned"))
     stage.check("live change: a rule's rate", fate_of(effect, "tv")["mbr"] == [1000, 1000])
+    stage.check("live change: the AMBR still holds", fate_of(effect, "dns")["mbr"] == AMBR)
     stage.check("live change: a block is lifted", not _is_stopped(effect, "banned"))
     _release(stage, session)
 
@@ -155,7 +156,7 @@ def smf_restart(lab):
     lost_af.patch(medComponents=components(media(lost.ipv4, 2, medType="VIDEO")))
     effect = lab.see(session, "the lost one adds video")
     lab.check("SMF restart: the new session is left alone", effect == before)
-    lab.check("SMF restart: the lost call's AF is told", lost_af.inbox.received("/terminate"))
+    lab.check("SMF restart: the lost call's AF is told", lost_af.wait_for_termination())
     lab.set_policy(
         f"version: 1\nsession_rules: [{{match: {{supi: {lost.supi}}}, then: {{allow: false}}}}]"
     )

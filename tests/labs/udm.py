@@ -6,7 +6,6 @@ from tests.labs.scenarios import ARP, DEFAULT_5QI
 SERVICES = {"nudm-sdm": "v2", "nudm-uecm": "v1"}
 
 
-
 def answer(core, request):
     path = request.path.partition("?")[0]
     if path.endswith("/sm-data"):

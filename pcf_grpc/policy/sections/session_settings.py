@@ -16,7 +16,7 @@ from pcf_grpc.policy.rules.settings import Refusable, switches
 from pcf_grpc.policy.terms import Rates
 from pcf_grpc.policy.values.quantities import Flag, Limit, Seconds, TwoWayRate, one_of
 
-SMF_PROFILE_NAMES = ("standard", "open5gs", "free5gc", "sdcore")
+SMF_PROFILE_NAMES = ("standard", "open5gs", "free5gc", "sdcore", "oai")
 
 
 def _or_none(value: Any, read_name: ValidatorFunctionWrapHandler) -> Any:

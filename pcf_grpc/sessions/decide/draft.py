@@ -167,7 +167,8 @@ class Draft:
         return self.profile.detects_applications and self.smf_supports(SmFeature.ADC)
 
     def smf_supports(self, feature: SmFeature) -> bool:
-        return feature.within(self.association.features)
+        is_offered = feature.within(self.association.features)
+        return is_offered or feature.name in self.profile.unoffered_features
 
     def require(self, feature: SmFeature, ability: str) -> None:
         """Refuses the app session being planned if the SMF lacks a feature that it needs."""

@@ -7,10 +7,12 @@ from typing import Any
 from pcf.store.v1.subscriber_pb2 import RuleSlot, SmAssociation
 from pcf.v1.sm_policy_decision_pb2 import QosData, SmPolicyDecision
 from pcf_common.features import SmFeature
+from pcf_grpc.sessions.decide.append_only import reachable
 from pcf_grpc.sessions.decide.draft import SESSION_RULE_ID, Draft, PlannedRule
+from pcf_grpc.sessions.decide.pdu_session.session_rule import DEFAULT_RULE
 from pcf_grpc.sessions.decide.rule_data import Key, copy_rule, digest, drop_orphans, rule_data
 from pcf_grpc.sessions.decide.rule_ids import assign_slots
-from pcf_grpc.sessions.decide.smf_shapes import shape_for_peer
+from pcf_grpc.sessions.decide.smf_shapes import has_no_qos_data, shape_for_peer
 
 _VERSIONS_KEPT = 8
 
@@ -41,7 +43,7 @@ def lay_out(draft: Draft) -> Wanted:
     placed, waiting = assign_slots(association, rules, draft.profile)
     for rule, slot in placed:
         qos_id = association.rule_slots[qos_owners[rule.name]].pcc_rule_id
-        _place(decision, rule, slot, qos_id)
+        _place(draft, rule, slot, qos_id)
         _version(draft, rule, slot)
         wanted.rules[slot.pcc_rule_id] = (rule, slot)
     wanted.left_out = [rule for rule in rules if rule.name not in association.rule_slots]
@@ -55,11 +57,24 @@ def lay_out(draft: Draft) -> Wanted:
     _exempt_from_session_usage(wanted)
     decision.policy_ctrl_req_triggers.extend(sorted(draft.triggers))
     _fall_back(association, wanted)
+    if draft.profile.default_rule and association.HasField("accepted"):
+        _keep_default_rule(association, decision)
+    if draft.profile.append_only and association.HasField("accepted"):
+        wanted.decision = reachable(association, decision)
     return wanted
 
 
-def _place(decision: SmPolicyDecision, rule: PlannedRule, slot: RuleSlot, qos_id: str) -> None:
-    rule_id = slot.pcc_rule_id
+def _keep_default_rule(association: SmAssociation, decision: SmPolicyDecision) -> None:
+    for name in (DEFAULT_RULE, f"{DEFAULT_RULE}#0"):
+        slot = association.rule_slots.get(name)
+        if slot is not None and slot.pcc_rule_id in association.accepted.pcc_rules:
+            slot.wanted_digest = slot.sent_digest
+            copy_rule(association.accepted, slot.pcc_rule_id, decision)
+            drop_orphans(decision)
+
+
+def _place(draft: Draft, rule: PlannedRule, slot: RuleSlot, qos_id: str) -> None:
+    decision, rule_id = draft.decision, slot.pcc_rule_id
     pcc = decision.pcc_rules[rule_id]
     pcc.CopyFrom(rule.pcc)
     pcc.pcc_rule_id = rule_id
@@ -69,7 +84,8 @@ def _place(decision: SmPolicyDecision, rule: PlannedRule, slot: RuleSlot, qos_id
         return
     pcc.precedence = slot.precedence
     _keep_sharing_keys(rule.qos, slot, qos_id)
-    pcc.ref_qos_data.append(_store(decision.qos_decs, "qos_id", qos_id, rule.qos))
+    if not has_no_qos_data(draft.profile, rule.qos):
+        pcc.ref_qos_data.append(_store(decision.qos_decs, "qos_id", qos_id, rule.qos))
     for name, alternative in rule.alternatives:
         alternative_id = _store(decision.qos_decs, "qos_id", f"{qos_id}-{name}", alternative)
         pcc.ref_alt_qos_params.append(alternative_id)

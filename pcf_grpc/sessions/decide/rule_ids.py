@@ -5,6 +5,7 @@ from itertools import chain
 
 from pcf.store.v1.subscriber_pb2 import RuleSlot, SmAssociation
 from pcf_common.messages import entries_of
+from pcf_grpc.sessions.decide.append_only import ANCHOR_ID, is_parked
 from pcf_grpc.sessions.decide.draft import PlannedRule
 from pcf_grpc.sessions.decide.smf_profiles import SmfProfile
 
@@ -32,6 +33,9 @@ def assign_slots(
     precedences = {rule.pcc.precedence for rule in rules if rule.pcc.HasField("precedence")}
     fixed = set(precedences)
     precedences.update(slot.precedence for slot in kept)
+    # The rules that the SMF cannot remove keep their precedences.
+    lasting = _lasting_precedences(association) if profile.append_only else {}
+    precedences.update(lasting)
 
     room = profile.max_rules - sum(rule.qos is not None and rule.name in slots for rule in rules)
 
@@ -49,9 +53,16 @@ def assign_slots(
         if slot.sub_component_keys != list(rule.sub_component_keys):
             slot.sub_component_keys[:] = rule.sub_component_keys
         chosen_for_it = rule.qos is not None and not rule.pcc.HasField("precedence")
+        chosen_for_it |= lasting.get(rule.pcc.precedence, slot.pcc_rule_id) != slot.pcc_rule_id
+        is_taken = lasting.get(slot.precedence, slot.pcc_rule_id) != slot.pcc_rule_id
         if not chosen_for_it:
             slot.precedence = rule.pcc.precedence
-        elif is_new or slot.precedence in fixed or slot.precedence not in rule.precedences:
+        elif (
+            is_new
+            or is_taken
+            or slot.precedence in fixed
+            or slot.precedence not in rule.precedences
+        ):
             slot.precedence = _free_precedence(rule, precedences)
         has_precedence = slot.precedence or not chosen_for_it
         if slot.pcc_rule_id and has_precedence:
@@ -68,6 +79,9 @@ def _next_id(association: SmAssociation, profile: SmfProfile, taken: set[str]) -
 
     None is given out while the SMF may still have a rule under it. Returns "" if that leaves none.
     """
+    if profile.append_only and (parked := _parked_ids(association) - taken):
+        taken.add(rule_id := min(parked, key=int))
+        return rule_id
     last = min(association.last_rule_number, profile.max_rule_id)
     for number in chain(range(last + 1, profile.max_rule_id + 1), range(1, last + 1)):
         if str(number) not in taken and not _may_be_held(association, str(number)):
@@ -75,6 +89,16 @@ def _next_id(association: SmAssociation, profile: SmfProfile, taken: set[str]) -
             taken.add(str(number))
             return str(number)
     return ""
+
+
+def _lasting_precedences(association: SmAssociation) -> dict[int, str]:
+    return {rule.precedence: id_ for id_, rule in association.accepted.pcc_rules.items()}
+
+
+def _parked_ids(association: SmAssociation) -> set[str]:
+    """Those that the SMF is known to have parked. Each holds a filter of the UE's until reused."""
+    unsure = {ANCHOR_ID, *association.in_doubt.pcc_rules, *association.sent_rule_ids}
+    return {id_ for id_, rule in association.accepted.pcc_rules.items() if is_parked(rule)} - unsure
 
 
 def _reserve_held_id(profile: SmfProfile, taken: set[str]) -> bool:

@@ -1,6 +1,7 @@
 """Peer profiles: the shape in which an SMF needs its decisions."""
 
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import Literal
@@ -11,9 +12,10 @@ import yaml
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SmfProfile:
     name: str
-    # Regular expressions, searched for in the create request.
-    callback_uri: str = ""
-    user_agent: str = ""
+    # Any of these. Each has regular expressions for a create's `callback_uri` and `user_agent`.
+    recognised_by: Sequence[Mapping[str, str]] = ()
+    # Names of features that it has, whatever its `suppFeat` says.
+    unoffered_features: Sequence[str] = ()
 
     # What gets a PCC rule. Rules made for each filter share their sub-component's QoS data.
     rule_per: Literal["component", "sub_component", "filter"] = "sub_component"
@@ -21,27 +23,47 @@ class SmfProfile:
     max_rules: int = 200
     max_rule_id: int = 255
     max_filters_per_direction: int = 8
-    # Install a match-all rule on the default QoS flow.
+    # Install a match-all rule on the default QoS flow. It is never stated again: the SMF builds
+    # its default path on it.
     default_rule: bool = False
-    # Other rules can be on that flow too, and are not taken for the default rule.
-    shares_default_flow: bool = True
+    # What puts a rule on that flow. A rule that cannot be there gets a like flow of its own.
+    default_flow: Literal["indication", "without_qos_data", "default_rule_alone"] = "indication"
+    # Leave out a rule for an AF's signalling that would change nothing.
+    omits_plain_signalling: bool = False
     # Rules may name an application instead of filters.
     detects_applications: bool = True
     # Rules may carry the times at which they start and end.
     applies_conditions: bool = True
     # Give each filter a `packFiltId`.
     numbers_filters: bool = False
+    # Give each filter `packetFilterUsage`.
+    marks_ue_filters: bool = False
+    # Write a host with /32 or /128.
+    prefix_lengths: bool = False
+    # Write the UE's address for `assigned` where the other end is `any`.
+    names_ue_address: bool = False
+    # Make charging data say whether it is online or offline.
+    names_charging_method: bool = False
+    # If not 0, also limit each closed direction of a rule to this rate.
+    closed_gate_rate: int = 0
+    # Give a non-GBR flow without a limit that of the first session AMBR.
+    limits_rules_to_ambr: bool = False
     # Round rates up to whole Kbps, Mbps or Gbps, below 65,536 of the unit.
     coarse_rates: bool = False
     # Give a GBR flow all four rates, none of them 0, and any other flow no rate.
     all_rates_or_none: bool = False
 
-    # If False, a change of filters, or of QoS class, removes the rule and then adds it again.
+    # If False, any change, or one of filters or of QoS class, removes the rule and adds it again.
+    modifies_rules: bool = True
     modifies_filters: bool = True
     modifies_qos_class: bool = True
     accepts_null_attributes: bool = True
     # If not, new rules and changed rules go in separate notifications.
     adds_and_modifies_at_once: bool = True
+    # Each notification states exactly one rule, and none is removed. See `append_only.py`.
+    append_only: bool = False
+    # A notification about any rule states all the others too.
+    states_all_rules: bool = False
     # The status that it gives in place of 404 for a PDU session that it does not have.
     unknown_context_status: int | None = None
     # Seconds between one exchange with the SMF and the next notification.
@@ -59,8 +81,9 @@ SMF_PROFILES = {
     ).items()
 }
 _PATTERNS = [
-    (re.compile(profile.callback_uri), re.compile(profile.user_agent), profile)
+    (re.compile(each.get("callback_uri", "")), re.compile(each.get("user_agent", "")), profile)
     for profile in SMF_PROFILES.values()
+    for each in profile.recognised_by
 ]
 
 

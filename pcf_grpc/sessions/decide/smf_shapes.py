@@ -1,17 +1,31 @@
 """Reshapes planned rules as an SMF's profile asks."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
-from pcf.v1.sm_policy_decision_pb2 import FlowInformation, QosData
+from pcf.v1 import traffic_pb2
+from pcf.v1.sm_policy_decision_pb2 import FlowInformation, QosData, SessionRule, TrafficControlData
 from pcf.v1.traffic_pb2 import FLOW_DIRECTION_BIDIRECTIONAL
 from pcf_common.messages import copy_of
-from pcf_grpc.sessions.decide.draft import Draft, PlannedRule
+from pcf_grpc.sessions.decide.draft import SESSION_RULE_ID, Draft, PlannedRule
+from pcf_grpc.sessions.decide.explaining import explain_app
+from pcf_grpc.sessions.decide.packets import overlap, packets_of
+from pcf_grpc.sessions.decide.pdu_session.session_rule import DEFAULT_RULE
+from pcf_grpc.sessions.decide.smf_profiles import SmfProfile
 
 _QOS_RATES = ("maxbr_ul", "maxbr_dl", "gbr_ul", "gbr_dl")
 _LARGEST_COUNT = 65535
 # The least that NAS and PFCP can express.
 _SMALLEST_RATE = 1000
+_HOST = re.compile(r"(?<= )[0-9a-f]*[.:][0-9a-f.:]*(?= |$)")
+_OPEN = TrafficControlData(flow_status=traffic_pb2.FLOW_STATUS_ENABLED)
+# For each gate, the directions that it closes.
+_CLOSED = {
+    traffic_pb2.FLOW_STATUS_DISABLED: ("ul", "dl"),
+    traffic_pb2.FLOW_STATUS_ENABLED_UPLINK: ("dl",),
+    traffic_pb2.FLOW_STATUS_ENABLED_DOWNLINK: ("ul",),
+}
 
 
 def shape_for_peer(draft: Draft) -> list[list[PlannedRule]]:
@@ -19,22 +33,121 @@ def shape_for_peer(draft: Draft) -> list[list[PlannedRule]]:
     profile = draft.profile
     if profile.coarse_rates:
         _coarsen(draft.session_rule.auth_sess_ambr, ("uplink", "downlink"))
-        for rule in draft.rules:
-            if rule.qos is not None:
-                _coarsen(rule.qos, _QOS_RATES)
-    if profile.all_rates_or_none:
-        for rule in draft.rules:
-            if rule.qos is not None:
-                _complete_or_clear_rates(rule.qos)
-    groups = [_split(rule) if profile.rule_per == "filter" else [rule] for rule in draft.rules]
-    if profile.numbers_filters:
+    rules = draft.rules
+    if profile.omits_plain_signalling:
+        rules = [rule for rule in rules if not (rule.signalling and _is_needless(draft, rule))]
+    for rule in rules:
+        if rule.qos is not None:
+            _shape_qos(draft, rule, rule.qos)
+        if profile.names_charging_method and rule.charging is not None:
+            _name_charging_method(draft, rule)
+    groups = [_split(draft, rule) if profile.rule_per == "filter" else [rule] for rule in rules]
+    if profile.numbers_filters or profile.marks_ue_filters:
         for rule in (rule for group in groups for rule in group):
-            for number, flow in enumerate(rule.pcc.flow_infos, start=1):
-                flow.pack_filt_id = str(number)
+            _mark_filters(profile, rule)
+    if profile.names_ue_address or profile.prefix_lengths:
+        for rule in (rule for group in groups for rule in group):
+            _spell_addresses(draft, rule)
     return groups
 
 
-def _split(rule: PlannedRule) -> list[PlannedRule]:
+def has_no_qos_data(profile: SmfProfile, qos: QosData) -> bool:
+    """Whether the rule is put on the default flow by leaving its QoS data out."""
+    return profile.default_flow == "without_qos_data" and qos.def_qos_flow_indication
+
+
+def _is_needless(draft: Draft, rule: PlannedRule) -> bool:
+    """Whether the rule's traffic would fare the same on the default flow, and would get there."""
+    if rule.qos is None or not _is_like_default_flow(draft, rule.qos):
+        return False
+    if rule.charging is not None or rule.traffic_control != _OPEN:
+        return False
+    own = packets_of(rule.pcc, draft.ip_version)
+    for other in draft.rules:
+        is_rival = not other.signalling and not _is_default(other)
+        if is_rival and overlap(own, packets_of(other.pcc, draft.ip_version)):
+            return False
+    setting, app = f"component {rule.component_key}", draft.apps[rule.app_session_id]
+    explain_app(draft, app, setting, "no rule", "the default flow has its QoS")
+    return True
+
+
+def _is_like_default_flow(draft: Draft, qos: QosData) -> bool:
+    default = draft.session_rule.auth_def_qos
+    return qos.five_qi == default.five_qi and qos.arp == default.arp
+
+
+def _is_default(rule: PlannedRule) -> bool:
+    return rule.name.partition("#")[0] == DEFAULT_RULE
+
+
+def _shape_qos(draft: Draft, rule: PlannedRule, qos: QosData) -> None:
+    profile = draft.profile
+    if profile.closed_gate_rate:
+        for direction in _CLOSED.get(rule.traffic_control.flow_status, ()):
+            setattr(qos, f"maxbr_{direction}", profile.closed_gate_rate)
+            if getattr(qos, f"gbr_{direction}"):
+                setattr(qos, f"gbr_{direction}", profile.closed_gate_rate)
+    if profile.coarse_rates:
+        _coarsen(qos, _QOS_RATES)
+    if profile.all_rates_or_none:
+        _complete_or_clear_rates(qos)
+    needs_own_flow = {
+        "default_rule_alone": not _is_default(rule),
+        "without_qos_data": bool(qos.maxbr_ul or qos.maxbr_dl),
+    }
+    if needs_own_flow.get(profile.default_flow):
+        qos.ClearField("def_qos_flow_indication")
+    if profile.limits_rules_to_ambr and not (qos.def_qos_flow_indication or qos.HasField("gbr_dl")):
+        ambr = _first_session_rule(draft).auth_sess_ambr
+        qos.maxbr_ul = min(qos.maxbr_ul or ambr.uplink, ambr.uplink)
+        qos.maxbr_dl = min(qos.maxbr_dl or ambr.downlink, ambr.downlink)
+
+
+def _first_session_rule(draft: Draft) -> SessionRule:
+    association = draft.association
+    if association.HasField("first_session_rule"):
+        return association.first_session_rule
+    is_held = association.HasField("accepted")
+    return association.accepted.sess_rules[SESSION_RULE_ID] if is_held else draft.session_rule
+
+
+def _name_charging_method(draft: Draft, rule: PlannedRule) -> None:
+    """What the rule leaves open is as for the PDU session, and offline if that is open too."""
+    charging, session = rule.charging, draft.decision
+    assert charging is not None
+    if not charging.HasField("online") and session.online:
+        charging.online = True
+    if not (charging.online or charging.HasField("offline")):
+        charging.offline = session.offline or not session.HasField("offline")
+    if not (charging.online or charging.offline):
+        rule.charging = None
+
+
+def _mark_filters(profile: SmfProfile, rule: PlannedRule) -> None:
+    for number, flow in enumerate(rule.pcc.flow_infos, start=1):
+        if profile.numbers_filters:
+            flow.pack_filt_id = str(number)
+        if profile.marks_ue_filters:
+            flow.packet_filter_usage = True
+
+
+def _spell_addresses(draft: Draft, rule: PlannedRule) -> None:
+    profile, ue = draft.profile, draft.facts.context.ipv4_address
+    # The UE is not told of a rule without QoS data.
+    is_plain = rule.qos is not None and has_no_qos_data(profile, rule.qos) and rule.charging is None
+    names_ue = profile.names_ue_address and ue and not is_plain and not _is_default(rule)
+    for flow in rule.pcc.flow_infos:
+        text = flow.flow_description
+        if names_ue and " from any " in text:
+            text = text.replace("assigned", ue)
+        if profile.prefix_lengths:
+            text = _HOST.sub(lambda host: f"{host[0]}/{128 if ':' in host[0] else 32}", text)
+        if text:
+            flow.flow_description = text
+
+
+def _split(draft: Draft, rule: PlannedRule) -> list[PlannedRule]:
     parts = []
     for index, flow in enumerate(_pair_up(list(rule.pcc.flow_infos))):
         pcc = copy_of(rule.pcc)
@@ -43,7 +156,11 @@ def _split(rule: PlannedRule) -> list[PlannedRule]:
         if pcc.HasField("precedence"):
             # A UE rejects rules that share a precedence.
             pcc.precedence += index
-        parts.append(replace(rule, name=f"{rule.name}#{index}", pcc=pcc))
+        # The first part stands for a rule that an earlier release or another profile left whole.
+        was_whole = not index and rule.name in draft.association.rule_slots
+        parts.append(
+            replace(rule, name=rule.name if was_whole else f"{rule.name}#{index}", pcc=pcc)
+        )
     return parts or [rule]
 
 

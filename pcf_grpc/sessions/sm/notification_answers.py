@@ -52,6 +52,23 @@ def take_smf_answer(
         reconcile(tx, association)
 
 
+def take_failed_try(
+    tx: Tx, association: SmAssociation, notification: Notification, answer: NotificationAnswer
+) -> None:
+    """For one that would be repeated. An SMF may give a 5xx for a PDU session that it has lost.
+
+    It gives the same while the PDU session is being set up, so the first few do not count.
+    """
+    if answer.status != SMF_PROFILES[association.smf_profile].unknown_context_status:
+        lag.note_failure(association.lag, tx.now, answer)
+    elif 0 < association.lag.since <= tx.now - tx.timers.notification:
+        _remove(tx, association, "the SMF no longer has the PDU session")
+    else:
+        # The record hears only of a notification's first such failure, so it makes the next try.
+        tx.discard(notification.id)
+        take_smf_answer(tx, association, notification, answer)
+
+
 def _may_mean_unknown_context(
     association: SmAssociation, notification: Notification, answer: NotificationAnswer
 ) -> bool:

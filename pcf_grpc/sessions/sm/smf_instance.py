@@ -8,7 +8,7 @@ from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData
 from pcf_grpc.engine.callback_uris import route_of
 from pcf_grpc.sessions.decide.smf_profiles import SMF_PROFILES
 from pcf_grpc.sessions.record import Tx
-from pcf_grpc.sessions.sync.reconcile import notify_smf
+from pcf_grpc.sessions.sync.reconcile import notify_smf, takes_empty_change
 
 
 class SessionLost(NamedTuple):
@@ -47,7 +47,8 @@ def shows_restart(earlier: float, later: float) -> bool:
 
 def can_be_probed(tx: Tx, association: SmAssociation) -> bool:
     """A notification that is under way is probe enough."""
-    return not (association.expires_at or tx.queued(association.id))
+    is_busy = association.expires_at or tx.queued(association.id)
+    return not is_busy and takes_empty_change(association)
 
 
 def probe(tx: Tx, association: SmAssociation) -> None:

@@ -10,6 +10,7 @@ from typing import Any, Final, NamedTuple
 from pcf.v1.sm_policy_decision_pb2 import PccRule, SessionRule, SmPolicyDecision
 from pcf_common.descriptors import map_value, rules_of
 from pcf_common.messages import copy_of
+from pcf_grpc.sessions.decide.append_only import ANCHOR_ID
 from pcf_grpc.sessions.decide.draft import SESSION_RULE_ID
 from pcf_grpc.sessions.decide.rule_data import (
     RULE_DATA_MAPS,
@@ -61,6 +62,8 @@ def next_step(
     held: SmPolicyDecision, wanted: SmPolicyDecision, profile: SmfProfile, caution: Caution
 ) -> Step:
     """Rules are removed in a step of their own, before any is added or changed."""
+    if profile.append_only:
+        return _next_appended(held, wanted, caution.restate)
     restate, to_remove = caution.restate, caution.to_remove
     owed = {key for map_name, key in restate if map_name == "pcc_rules"}
     leaving = {
@@ -85,6 +88,8 @@ def next_step(
             units.append(unit)
             is_alone = False
     if leaving and not (is_alone and leaving.isdisjoint(wanted.pcc_rules)):
+        if not profile.modifies_rules:
+            leaving |= _sharing_qos(held, leaving)
         return Step(_removal(held, wanted, leaving, restate), is_last=False)
 
     change = _settings(held, wanted, restate)
@@ -98,6 +103,47 @@ def next_step(
         return Step(change, is_last=False)
     _clear_up(held, wanted, restate, change)
     return Step(change, is_last=to_remove.isdisjoint(wanted.pcc_rules))
+
+
+def _next_appended(held: SmPolicyDecision, wanted: SmPolicyDecision, restate: Set[Key]) -> Step:
+    """One rule, which replaces any of its id. The anchor is last, with the nulls for spare data."""
+    due = [
+        rule_id
+        for rule_id in wanted.pcc_rules
+        if any(
+            (name, key) in restate or getattr(held, name).get(key) != getattr(wanted, name)[key]
+            for name, key in rule_with_data(wanted, rule_id)
+        )
+    ]
+    change = SmPolicyDecision()
+    rule_id = min(set(due) - {ANCHOR_ID}, key=lambda id_: (len(id_), id_), default=ANCHOR_ID)
+    if rule_id in wanted.pcc_rules and (due or restate):
+        for (map_name, key), entry in _replacement(held, wanted, rule_id).items():
+            getattr(change, map_name)[key].CopyFrom(entry)
+    if rule_id == ANCHOR_ID and change.pcc_rules:
+        spare = {key for key in restate if key[0] in RULE_DATA_MAPS}
+        _clear_up(held, wanted, spare, change)
+    return Step(change, is_last=rule_id == ANCHOR_ID)
+
+
+def _replacement(held: SmPolicyDecision, wanted: SmPolicyDecision, rule_id: str) -> _Unit:
+    unit = {
+        place: copy_of(getattr(wanted, place[0])[place[1]])
+        for place in rule_with_data(wanted, rule_id)
+    }
+    for (map_name, key), entry in unit.items():
+        if (old := getattr(held, map_name).get(key)) is not None:
+            _mark_losses(old, entry)
+    return unit
+
+
+def with_all_rules(held: SmPolicyDecision, change: SmPolicyDecision) -> None:
+    """Adds the held rules that a change about rules leaves as they are."""
+    mentioned = {key for map_name, key in keys_in(change) if map_name == "pcc_rules"}
+    for rule_id in set(held.pcc_rules) - mentioned if mentioned else ():
+        for map_name, key in rule_with_data(held, rule_id):
+            if key not in getattr(change, map_name):
+                getattr(change, map_name)[key].CopyFrom(getattr(held, map_name)[key])
 
 
 def apply_change(held: SmPolicyDecision, change: SmPolicyDecision) -> None:
@@ -187,7 +233,7 @@ def _rule_to_state(
         unit[place] = new
     if rule_id in held.pcc_rules:
         old, rule = held.pcc_rules[rule_id], wanted.pcc_rules[rule_id]
-        modifiable &= old.app_id == rule.app_id
+        modifiable &= old.app_id == rule.app_id and (profile.modifies_rules or not differs)
         modifiable &= profile.modifies_filters or old.flow_infos == rule.flow_infos
         if not profile.modifies_qos_class:
             modifiable &= _qos_class(held, old) == _qos_class(wanted, rule)
@@ -275,6 +321,16 @@ def _removal(
     change = SmPolicyDecision()
     _add_nulls(change, gone)
     return change
+
+
+def _sharing_qos(held: SmPolicyDecision, rule_ids: set[str]) -> set[str]:
+    """The rules that have QoS data in common with these. The SMF forgets its QER for them all."""
+    qos_ids = {
+        key for id_ in rule_ids & set(held.pcc_rules) for key in held.pcc_rules[id_].ref_qos_data
+    }
+    return {
+        id_ for id_, rule in held.pcc_rules.items() if not qos_ids.isdisjoint(rule.ref_qos_data)
+    }
 
 
 def _qos_class(decision: SmPolicyDecision, rule: PccRule) -> object:

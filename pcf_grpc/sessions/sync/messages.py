@@ -57,7 +57,8 @@ def mark_sent(
     """
     change, in_doubt = step.change, association.in_doubt
     retried = False
-    for rule_id in change.pcc_rules:
+    # Parked rules are in the decision alone.
+    for rule_id in filter(wanted.rules.__contains__, change.pcc_rules):
         retried |= _mark_rule_sent(association, wanted, change, rule_id)
     if change.sess_rules and _SESSION_RULE not in wanted.refused:
         association.refused_session_rule = b""

@@ -16,10 +16,11 @@ from pcf_grpc.sessions.decide.draft import Draft
 from pcf_grpc.sessions.decide.guaranteed_rates import note_guaranteed_rates
 from pcf_grpc.sessions.decide.layout import Wanted, lay_out
 from pcf_grpc.sessions.decide.rule_data import Key
+from pcf_grpc.sessions.decide.smf_profiles import SMF_PROFILES
 from pcf_grpc.sessions.network_inputs import follow_network
 from pcf_grpc.sessions.record import Tx, sm_policy_uri
 from pcf_grpc.sessions.sync import uncertain
-from pcf_grpc.sessions.sync.compare import keys_in
+from pcf_grpc.sessions.sync.compare import keys_in, with_all_rules
 from pcf_grpc.sessions.sync.messages import mark_sent, step_toward
 from pcf_grpc.sessions.termination import terminate_app_session, terminate_association
 
@@ -80,10 +81,14 @@ def deliver(tx: Tx, association: SmAssociation, wanted: Wanted) -> None:
     association.behind = True
     if tx.queued(association.id) or not can_be_notified(association):
         return
-    step, gap = step_toward(association, wanted), wanted.draft.profile.notification_gap
+    profile = wanted.draft.profile
+    step, gap = step_toward(association, wanted), profile.notification_gap
     restate: Set[Key] = frozenset()
     owes = is_owed(association)
     is_retry = owes and lag.is_due(tx, association.lag)
+    if profile.append_only and lag.is_lagging(association) and not is_retry:
+        # One rule at a time would never get past the one that fails, and so never pause.
+        return
     if owes and uncertain.has_any(association):
         gap = max(gap, _AFTER_ANSWER)
         has_news = bool(step.change.ByteSize()) or not step.is_last
@@ -95,8 +100,13 @@ def deliver(tx: Tx, association: SmAssociation, wanted: Wanted) -> None:
     # A removal frees ids, for which rules may be waiting.
     frees_ids = bool(wanted.left_out and step.change.nulls)
     association.behind = not step.is_last or retried or frees_ids or association.has_new_question
+    if profile.states_all_rules:
+        with_all_rules(association.accepted, step.change)
+    if profile.append_only and not step.change.pcc_rules:
+        if not uncertain.has_any(association):
+            lag.note_in_step(association.lag)
     # With nothing to say to a lagging SMF, an empty change finds out whether it is back.
-    if step.change.ByteSize() or (is_retry and association.lag.since):
+    elif step.change.ByteSize() or (is_retry and association.lag.since):
         # The clock may have stepped back since.
         since_heard = max(tx.now - association.heard_at, 0)
         notify_smf(tx, association, step.change, gap - since_heard)
@@ -121,6 +131,10 @@ def notify_smf(tx: Tx, association: SmAssociation, change: SmPolicyDecision, del
 
 def can_be_notified(association: SmAssociation) -> bool:
     return route_of(association.context.notification_uri) is not None
+
+
+def takes_empty_change(association: SmAssociation) -> bool:
+    return not SMF_PROFILES[association.smf_profile].append_only
 
 
 def _forget_unwatched(draft: Draft) -> None:

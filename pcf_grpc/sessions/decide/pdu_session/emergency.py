@@ -50,8 +50,8 @@ def block_ordinary_traffic(draft: Draft) -> None:
 def _why_the_smf_cannot_block(draft: Draft, allowed: int) -> str:
     if allowed + 1 + _RULES_OF_A_CALL > draft.profile.max_rules:
         return "the SMF would have no rules left for a call"
-    if not draft.profile.shares_default_flow:
-        return "the SMF would give the UE several default rules"
+    if draft.profile.append_only:
+        return "the SMF gives the UPF no rule for a call"
     return ""
 
 

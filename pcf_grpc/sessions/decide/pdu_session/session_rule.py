@@ -8,6 +8,7 @@ from pcf_grpc.sessions.decide.flow_information import MATCH_ALL
 from pcf_grpc.sessions.decide.qos import signal_characteristics
 
 LAST_PRECEDENCE = 255
+DEFAULT_RULE = "default"
 
 
 def plan_session_rule(draft: Draft) -> None:
@@ -37,4 +38,4 @@ def plan_default_rule(draft: Draft) -> None:
 
 def default_rule(draft: Draft, origin: str) -> PlannedRule:
     pcc = n7.PccRule(flow_infos=[MATCH_ALL], precedence=LAST_PRECEDENCE)
-    return PlannedRule(name="default", pcc=pcc, qos=draft.default_flow_qos(), origin=origin)
+    return PlannedRule(name=DEFAULT_RULE, pcc=pcc, qos=draft.default_flow_qos(), origin=origin)
