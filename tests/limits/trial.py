@@ -16,6 +16,7 @@ from itertools import cycle, islice
 from pathlib import Path
 from threading import Event
 
+from tests.admin.operating import Operator, open_sessions, policy_with
 from tests.limits.steps import SOS, call, change_access, large, peak_mib, watcher
 from tests.support import Af, Answer, Pcf, Peer, RestClient, Smf
 
@@ -71,8 +72,17 @@ def subscribers(smf):
     return statuses
 
 
+def rollout(smf):
+    with Peer() as gone:
+        callback = gone.url + "/smf"
+    opened = open_sessions(smf.pcf, callback, range(20_000))
+    Operator(smf.pcf).roll_out(policy_with(ambr=7))
+    return [201] * len(opened)
+
+
 LOADS = {
-    load.__name__: load for load in (subscriptions, octets, media, emergencies, burst, subscribers)
+    load.__name__: load
+    for load in (subscriptions, octets, media, emergencies, burst, subscribers, rollout)
 }
 
 
