@@ -1,5 +1,6 @@
 """The NRF, and what the PCF tells it."""
 
+import re
 from typing import Annotated, Literal
 from uuid import UUID
 
@@ -17,6 +18,20 @@ Slice = Annotated[
     AfterValidator(str.lower),
 ]
 Dnn = Annotated[str, matching(r"[A-Za-z0-9._-]{1,100}", "a DNN, such as internet")]
+
+
+def _check_range(text: str) -> str:
+    match = re.fullmatch(r"([0-9]{5,15})-([0-9]{5,15})", text)
+    # NRFs compare the ends as text.
+    if match is None or len(match[1]) != len(match[2]) or match[1] > match[2]:
+        raise ValueError(
+            "must be FIRST-LAST, with as many digits in each, "
+            "such as 001010000000000-001010000099999"
+        )
+    return text
+
+
+Ranges = Annotated[tuple[Annotated[str, AfterValidator(_check_range)], ...], Field(max_length=1024)]
 Scope = Annotated[
     str, matching(r"n[a-z0-9]{2,8}-[a-z0-9-]{1,64}", "a service's name, such as nsmf-callback")
 ]
@@ -47,6 +62,12 @@ class Nrf(Section):
     """The slices in the profile, as SST or SST-SD. Default: any."""
     dnns: tuple[Dnn, ...] = ()
     """The DNNs in the profile. Default: any."""
+    supi_ranges: Ranges = ()
+    """The IMSIs in the profile, as FIRST-LAST. Default: any."""
+    gpsi_ranges: Ranges = ()
+    """The MSISDNs in the profile, as FIRST-LAST. Default: any."""
+    group_id: Annotated[str, Field(min_length=1, max_length=256)] | None = None
+    """The PCF group in the profile: those PCFs that serve the same subscribers."""
     locality: Annotated[str, Field(min_length=1, max_length=256)] | None = None
     """The locality in the profile, which consumers may prefer."""
     priority: Annotated[int, Field(ge=0, le=65535)] = 0

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
-from pcf_common.settings.section import ApiRoot, Section
+from pcf_common.settings.section import ApiRoot, HostPort, Section
 
 
 def _parse_network(text: object) -> IPv4Network | IPv6Network:
@@ -54,9 +54,11 @@ class Scp(Section):
 
 
 class Outbound(Section):
-    """The networks that a peer's URI may point to. The narrowest network that matches decides."""
+    """Where a peer's URI may point, as the narrowest network that matches decides, and how."""
 
     allowed_networks: Annotated[tuple[Network, ...], Field(max_length=256)] = ()
     """If any is given, all others are refused. Default: all but link-local and multicast."""
     refused_networks: Annotated[tuple[Network, ...], Field(max_length=256)] = ()
     """Networks to refuse in addition."""
+    http1: Annotated[tuple[HostPort, ...], Field(max_length=256)] = ()
+    """The servers that speak only HTTP/1.1, each as the HOST:PORT in its URIs."""

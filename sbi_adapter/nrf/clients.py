@@ -10,13 +10,13 @@ from sbi_adapter.nrf.discovery import DISCOVERY, Discovery
 from sbi_adapter.nrf.tokens import Tokens
 from sbi_adapter.outbound.health import Health
 from sbi_adapter.outbound.neighbour import Neighbour, Routing, Service
-from sbi_adapter.outbound.router import Router, configured_hop
+from sbi_adapter.outbound.router import SCP, Router, configured_hop
 
 
 class Neighbours:
     def __init__(self, settings: Settings, router: Router) -> None:
         # By NF type.
-        self.health: dict[str, Health] = {}
+        self.health: dict[str, Health] = {SCP: router.scp_health}
         self.instance_id = instance_id_of(settings)
         self.has_nrf = bool(settings.nrf.api_root or settings.scp.api_root)
         self._router = router

@@ -84,12 +84,12 @@ class Discovery:
                 "GET", "/nf-instances", query=query, answer_limit=_ANSWER_LIMIT
             )
         except NoAnswer as error:
-            raise NotSent(f"{failure}: {error}") from None
+            raise NotSent(f"{failure}: {error}", error.hop or "NRF") from None
         result = answer.json_object()
         # free5GC gives null for an empty list.
         profiles = result.get("nfInstances", False)
         if answer.status != 200 or not (profiles is None or type(profiles) is list):
-            raise NotSent(f"{failure}: the NRF gave {answer.summary} and no search result")
+            raise NotSent(f"{failure}: the NRF gave {answer.summary} and no search result", "NRF")
         seconds = result.get("validityPeriod")
         seconds = min(max(seconds, 1), LONGEST_SECONDS) if type(seconds) is int else DEFAULT_SECONDS
         return profiles or [], Lifetime(seconds, seconds + STALE_SECONDS)

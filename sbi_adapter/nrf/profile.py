@@ -25,9 +25,9 @@ def profile_of(
     api_prefix = str(root) if settings.api_prefix == "url" else root.path
     optional = {
         "plmnList": [{"mcc": plmn[:3], "mnc": plmn[4:]} for plmn in settings.plmns],
-        "sNssais": [_snssai(text) for text in settings.slices],
+        "sNssais": [snssai_of(text) for text in settings.slices],
         "locality": settings.locality,
-        "pcfInfo": {"dnnList": list(settings.dnns)} if settings.dnns else None,
+        "pcfInfo": _pcf_info(settings),
     }
     return {
         "nfInstanceId": instance_id,
@@ -40,6 +40,22 @@ def profile_of(
         # free5GC and SD-Core do not read nfServiceList, which has replaced this.
         "nfServices": [_service(service, root, api_prefix) for service in services],
     }
+
+
+def _pcf_info(settings: Nrf) -> JsonObject:
+    """TS 29.510 6.1.6.2.20."""
+    members = {
+        "groupId": settings.group_id,
+        "dnnList": list(settings.dnns),
+        "supiRanges": [_range(text) for text in settings.supi_ranges],
+        "gpsiRanges": [_range(text) for text in settings.gpsi_ranges],
+    }
+    return {name: value for name, value in members.items() if value}
+
+
+def _range(text: str) -> JsonObject:
+    start, _, end = text.partition("-")
+    return {"start": start, "end": end}
 
 
 def _service(service: NfService, root: Uri, api_prefix: str) -> JsonObject:
@@ -58,6 +74,6 @@ def _service(service: NfService, root: Uri, api_prefix: str) -> JsonObject:
     }
 
 
-def _snssai(text: str) -> JsonObject:
+def snssai_of(text: str) -> JsonObject:
     sst, _, sd = text.partition("-")
     return {"sst": int(sst), "sd": sd} if sd else {"sst": int(sst)}

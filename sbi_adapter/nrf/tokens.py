@@ -9,7 +9,7 @@ from pcf_common.settings import Settings
 from sbi_adapter.outbound.cache import Cache, Lifetime
 from sbi_adapter.outbound.neighbour import Service
 from sbi_adapter.outbound.router import Hop, Outgoing, Router, configured_hop, parse_uri, time_limit
-from sbi_adapter.transport.answer import NoAnswer, NotSent
+from sbi_adapter.transport.answer import NoAnswer, NotSent, Refused
 
 _MAX_SERVICES = 64
 # A token's lifetime if the NRF gives no `expires_in`.
@@ -69,13 +69,15 @@ class Tokens:
                 request = Outgoing("POST", headers, urlencode(form).encode(), deadline)
                 answer = await self._router.send(request, target, via)
         except NoAnswer as error:
-            raise NotSent(f"no token for {service.name}: {error}") from None
+            raise NotSent(f"no token for {service.name}: {error}", error.hop or "NRF") from None
 
         grant = answer.json_object()
         token, seconds, reason = (grant.get(key) for key in ("access_token", "expires_in", "error"))
         if answer.status != 200 or type(token) is not str or not _BEARER.fullmatch(token):
+            # No producer offers the service, which will not change soon.
+            kind = Refused if reason == "invalid_scope" else NotSent
             reason = f" {reason[:64]!r}" if type(reason) is str else ""
-            raise NotSent(f"no token for {service.name}: the NRF gave {answer.summary}{reason}")
+            raise kind(f"no token for {service.name}: the NRF gave {answer.summary}{reason}", "NRF")
         if type(seconds) is not int or seconds <= 0:
             seconds = _DEFAULT_SECONDS
         seconds = min(seconds, _LONGEST_SECONDS)

@@ -29,7 +29,7 @@ class _Entry(Generic[V]):
     usable_until: float = 0
     fetch_after: float = 0
     fetched_at: float = -math.inf
-    failure: str = ""
+    failure: NoAnswer | None = None
     fetching: asyncio.Task[None] | None = None
 
 
@@ -62,7 +62,7 @@ class Cache(Generic[V]):
         if entry.fetching is not None and (afresh or now >= entry.usable_until):
             await asyncio.shield(entry.fetching)
         if entry.value is None or now >= entry.usable_until:
-            raise NotSent(entry.failure)
+            raise entry.failure.unsent() if entry.failure else NotSent("it has expired")
         return entry.value
 
     def forget(self, key: Hashable) -> None:
@@ -80,7 +80,7 @@ class Cache(Generic[V]):
         try:
             entry.value, lifetime = await fetch()
         except NoAnswer as error:
-            entry.failure = str(error)
+            entry.failure = error.unsent()
             entry.fetch_after = time.monotonic() + _RETRY_SECONDS
         else:
             now = time.monotonic()

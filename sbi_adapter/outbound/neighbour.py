@@ -11,7 +11,15 @@ import orjson
 from pcf_common.recent import Recent
 from pcf_common.settings.outbound import NeighbourSettings
 from sbi_adapter.outbound.health import Health
-from sbi_adapter.outbound.router import JSON, Hop, Outgoing, Router, parse_uri, time_limit
+from sbi_adapter.outbound.router import (
+    JSON,
+    Hop,
+    Outgoing,
+    Router,
+    parse_uri,
+    time_limit,
+    waiting_for,
+)
 from sbi_adapter.transport.answer import MAX_ANSWER_BYTES, Answer, NoAnswer, NotSent, Refused
 from sbi_adapter.transport.uri import parameter_text, query_of
 
@@ -119,9 +127,11 @@ class Neighbour:
                 if answer.is_wrong_path and (others := self._in_our_version(hops)):
                     answer = await self._try_our_version(request, others, factors) or answer
         except NoAnswer as error:
-            self.health.record(time.monotonic() - started, str(error))
+            self.health.record(time.monotonic() - started, str(error), error.hop)
             raise
-        self.health.record(time.monotonic() - started, self._failure_in(answer, needs_path))
+        # TS 29.500 5.2.7.4: the SCP could not discover the target.
+        hop = "NRF" if answer.status >= 500 and answer.cause == "NRF_NOT_REACHABLE" else ""
+        self.health.record(time.monotonic() - started, self._failure_in(answer, needs_path), hop)
         return answer
 
     def wrong_path(self, answer: Answer) -> str:
@@ -138,7 +148,8 @@ class Neighbour:
             return self.wrong_path(answer)
         # 501 is a sound function's answer to an operation that it does not have.
         failed = answer.status == 429 or (answer.status >= 500 and answer.status != 501)
-        return answer.summary if failed else None
+        through = ", through the SCP" if self._routing.scp else ""
+        return answer.summary + through if failed else None
 
     async def _hops(self, target: str, query: str, factors: Parameters) -> list[Hop]:
         service, settings, routing = self._service, self._settings, self._routing
@@ -155,7 +166,8 @@ class Neighbour:
         if settings.api_root:
             instances = [Instance(settings.api_root, service.version)]
         elif routing.finder:
-            instances = await routing.finder.find(service, factors)
+            with waiting_for("NRF"):
+                instances = await routing.finder.find(service, factors)
             self._is_over_tls = all(root.startswith("https:") for root, _ in instances)
         elif routing.scp:
             instances = [Instance(str(routing.scp.uri), service.version)]
@@ -241,7 +253,8 @@ class Neighbour:
         router, scp, tokens = self._routing.router, self._routing.scp, self._routing.tokens
         # TS 29.500 6.7.3: a token that is turned down is replaced, once.
         for _ in range(2):
-            token = await tokens.token_for(self._service) if tokens else None
+            with waiting_for("NRF"):
+                token = await tokens.token_for(self._service) if tokens else None
             if tokens is None or token is None:
                 return await router.send(request, hop, scp)
             headers = {**request.headers, "authorization": f"Bearer {token}"}

@@ -2,8 +2,8 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Container, Mapping
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Awaitable, Container, Iterator, Mapping
+from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass, field, replace
 from email.utils import formatdate
 from functools import lru_cache
@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from pcf_common import tracing
 from sbi_adapter.outbound.destinations import Destinations
+from sbi_adapter.outbound.health import Health
 from sbi_adapter.transport.answer import (
     MAX_ANSWER_BYTES,
     Answer,
@@ -23,6 +24,7 @@ from sbi_adapter.transport.uri import Uri
 
 MAX_REDIRECTS = 3
 JSON = "application/json"
+SCP = "SCP"
 
 _TARGET_API_ROOT = "3gpp-sbi-target-apiroot"
 _HEADERS = {
@@ -58,11 +60,28 @@ class Hop(NamedTuple):
 async def time_limit(seconds: float) -> AsyncIterator[float]:
     """Gives the deadline, and raises NoAnswer when it passes."""
     deadline = asyncio.get_running_loop().time() + seconds
+    hop = ""
     try:
         async with asyncio.timeout_at(deadline):
-            yield deadline
+            try:
+                yield deadline
+            except asyncio.CancelledError as cancellation:
+                hop = getattr(cancellation, "__notes__", [""])[0]
+                raise
     except TimeoutError:
-        raise NoAnswer(f"no answer in {seconds:.1f} s") from None
+        # An SCP that is silent cannot be told from one that waits for its target.
+        source = {"": "", SCP: " from the SCP or what is behind it"}.get(hop, f" from the {hop}")
+        raise NoAnswer(f"no answer in {seconds:.1f} s{source}", hop) from None
+
+
+@contextmanager
+def waiting_for(hop: str) -> Iterator[None]:
+    """If a `time_limit` passes within the block, its error names this NF type."""
+    try:
+        yield
+    except asyncio.CancelledError as cancellation:
+        cancellation.add_note(hop)
+        raise
 
 
 def parse_uri(text: str) -> Uri:
@@ -80,6 +99,7 @@ class Router:
     def __init__(self, client: Client, destinations: Destinations) -> None:
         self._client = client
         self._destinations = destinations
+        self.scp_health = Health(SCP)
 
     async def send(self, request: Outgoing, target: Hop, scp: Hop | None = None) -> Answer:
         """Call it within `time_limit`. Raises NoAnswer. Returns a redirect it cannot follow.
@@ -117,7 +137,7 @@ class Router:
             headers[_TARGET_API_ROOT] = target.uri.origin + target.prefix
             hop, url = scp, str(scp.uri) + target.uri.path_and_query.removeprefix(target.prefix)
         addresses = () if hop.configured else await self._destinations.check(hop.uri.host)
-        answer = await self._client.send(
+        sending = self._client.send(
             request.method,
             url,
             headers | _deadline_headers(request.deadline),
@@ -126,11 +146,26 @@ class Router:
             answer_limit=request.answer_limit,
         )
         if scp is None:
-            return answer
+            return await sending
+        answer = await self._through_scp(sending, scp)
         # TS 29.500 6.10.4: the SCP says so if it chose the target.
         chosen = answer.headers.get(_TARGET_API_ROOT)
         rest = url.removeprefix(str(scp.uri))
         return replace(answer, url=chosen.rstrip("/") + rest if chosen else str(target.uri))
+
+    async def _through_scp(self, sending: Awaitable[Answer], scp: Hop) -> Answer:
+        """The SCP is up if it answers at all, since a failure in the answer may be the target's."""
+        started = time.monotonic()
+        try:
+            with waiting_for(SCP):
+                answer = await sending
+        except Refused:
+            raise
+        except NoAnswer as error:
+            self.scp_health.record(time.monotonic() - started, str(error))
+            raise type(error)(f"the SCP at {scp.uri.origin} gave no answer: {error}", SCP) from None
+        self.scp_health.record(time.monotonic() - started, None)
+        return answer
 
     async def _check_beyond_scp(self, target: Hop) -> None:
         if target.configured:

@@ -37,7 +37,7 @@ class Links:
         self.credentials = Credentials(settings.tls)
         self.link = CoreLink(settings, self.credentials)
         self.core = Core(self.link, CALL_SECONDS + settings.timers.final_report)
-        self._client = Client(self.credentials, settings.workers)
+        self._client = Client(self.credentials, settings.workers, settings.outbound.http1)
         self.router = Router(self._client, Destinations(settings.outbound))
         self.neighbours = Neighbours(settings, self.router)
         self.registry = process_registry("adapter")

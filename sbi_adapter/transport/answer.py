@@ -18,6 +18,15 @@ MAX_ANSWER_BYTES = 256 * 1024
 class NoAnswer(Exception):
     """The request may or may not have arrived."""
 
+    def __init__(self, reason: str, hop: str = "") -> None:
+        """`hop` is the NF type of what failed on the way, such as the SCP; empty for the target."""
+        super().__init__(reason)
+        self.hop = hop
+
+    def unsent(self) -> "NotSent":
+        """The failure of a request that needed this one's answer."""
+        return (Refused if isinstance(self, Refused) else NotSent)(str(self), self.hop)
+
 
 class NotSent(NoAnswer):
     """The request did not arrive."""

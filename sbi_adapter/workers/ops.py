@@ -77,4 +77,5 @@ def _together(views: Sequence[Health]) -> Health:
         failures=sum(view.failures for view in views),
         seconds=sum(view.seconds for view in views),
         last_failure=worst.last_failure,
+        failed_hop=worst.failed_hop,
     )
