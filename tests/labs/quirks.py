@@ -66,8 +66,19 @@ def free5gc_quirks(lab):
     lab.check("a changed rate keeps the old QER", fate["gbr"] == [64, 64])
     fate = rtp("the same again", rule("2", _RTP, rate="80 Kbps"))
     lab.check("a second change leaves no QER", fate["gbr"] == [0, 0])
+    gone = {"pccRules": {"2": None}, "qosDecs": {"2": None}}
+    for change in (gone, rule("2", _RTP, rate=None), gone):
+        lab.notify(session, change)
+    fate = rtp("a second non-GBR rule", rule("2", _RTP, rate=None))
+    lab.check("a removed non-GBR rule takes the AMBR with it", fate["mbr"] == [0, 0])
+    for _ in range(59):
+        lab.notify(session, gone), lab.notify(session, rule("2", _RTP))
+    # Too many to keep.
+    lab.exchanges.clear()
+    lab.check("the 63rd flow gets no QER", fate_of(session.plane.effect(), "rtp")["gbr"] == [0, 0])
     lab.release(session)
     lab.check("an unknown context gets 400", lab.notify(session, {}) == 400)
+    lab.see(session, "release")
 
 
 def sdcore_quirks(lab):
@@ -112,7 +123,7 @@ def sdcore_quirks(lab):
     )
     lab.restart_smf()
     lab.check("an unknown context gets 500", lab.notify(session, rule("3", _VIDEO)) == 500)
-    lab.see(session, "SMF restarted")
+    lab.see(session, "release")
 
 
 QUIRKS = {"free5gc": free5gc_quirks, "sd-core": sdcore_quirks}

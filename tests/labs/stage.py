@@ -29,7 +29,8 @@ class Stage:
         """Waits for the SMF to finish, and returns the effect on the PDU session's traffic."""
         self.settle()
         effect = session.plane.effect()
-        self.steps.append({"step": step, "exchanges": self.exchanges[:], "effect": effect})
+        seen = {"step": step, "supi": session.supi, "effect": effect}
+        self.steps.append(seen | {"exchanges": self.exchanges[:]})
         self.exchanges.clear()
         return effect
 
