@@ -5,7 +5,6 @@ from typing import Any, Literal
 from pcf.store.v1.access_pb2 import AmfAssociation
 from pcf.v1.notification_pb2 import Notification
 from pcf_grpc.access.record import Tx
-from pcf_grpc.engine import lag
 from pcf_grpc.engine.callback_uris import route_of
 from pcf_grpc.policy.facts.registration import request_of
 
@@ -44,7 +43,7 @@ def notify_amf(
         alternate_hosts=hosts,
         **{f"{kind_of(association)}_policy_{what}": body},
     )
-    tx.notify(notification, delay, lag.gets_one_try(tx, association.lag))
+    tx.notify(notification, delay, once=association.lag.given_up)
 
 
 def unanswered(tx: Tx, association: AmfAssociation) -> list[Notification]:

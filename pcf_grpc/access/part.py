@@ -137,11 +137,13 @@ def _not_accepted(
     tx: Tx, association: AmfAssociation, notification: Notification, answer: NotificationAnswer
 ) -> None:
     """It may have been applied all the same, by this try or an earlier one."""
-    if answer.outcome != OUTCOME_RETRY:
-        association.heard_at = tx.now
     lag.note_failure(association.lag, tx.now, answer)
+    if answer.outcome == OUTCOME_RETRY:
+        is_abandoned = lag.note_given_up(tx, association.lag, association.heard_at)
+    else:
+        is_abandoned, association.heard_at = False, tx.now
     lag.back_off(association.lag, tx.now)
-    if lag.is_abandoned(tx, association.lag, association.heard_at):
+    if is_abandoned:
         tx.log(association.id, "removed: the AMF has been silent for timers.unreachable_context")
         remove(tx, association)
     elif association.expires_at:

@@ -7,11 +7,11 @@ from typing import Any
 
 from pcf.store.v1.record_pb2 import Lag
 from pcf.v1.notification_pb2 import OUTCOME_RETRY, NotificationAnswer
-from pcf_grpc.engine.transaction import Awaited, Transaction
+from pcf_grpc.engine.transaction import Transaction
 
 FIRST_PAUSE = 0.25
 LONGEST_PAUSE = 300.0
-# The lookup of every record that has a lagging context.
+# The lookup of every record that has a lagging context, or one with late tries.
 LAGGING = "lag"
 STATES = ("out_of_step", "unreachable")
 
@@ -41,33 +41,26 @@ def note_reason(lag: Lag, now: float, reason: str, *, unreachable: bool = False)
 def note_in_step(lag: Lag) -> None:
     """The back-off is kept, for a peer that accepts each message and then reports a failure."""
     if lag.since:
-        lag.since, lag.reason, lag.unreachable = 0, "", False
+        lag.since, lag.reason, lag.unreachable, lag.given_up = 0, "", False, False
 
 
 def back_off(lag: Lag, now: float) -> None:
-    """Puts off the next try, by twice the last pause or by half the time that it has lagged.
+    """Puts off the next try, by twice the last pause.
 
     A try that was made during a pause, as for an AF's request, does not lengthen it.
     """
     if not lag.failed_at <= now < lag.failed_at + lag.back_off:
         is_calm = not 0 <= now - lag.failed_at <= lag.back_off + _CALM_SECONDS
         doubled = 0 if is_calm else 2 * lag.back_off
-        lag.back_off = min(max(FIRST_PAUSE, doubled, (now - lag.since) / 2), LONGEST_PAUSE)
+        lag.back_off = min(max(FIRST_PAUSE, doubled), LONGEST_PAUSE)
         lag.failed_at = now
     lag.retry_at = lag.failed_at + lag.back_off
 
 
 def end_pause(context: Any) -> None:
-    """For when the peer seems to be back."""
+    """For when the peer seems to be back, or someone is waiting for it."""
     if is_lagging(context):
         context.lag.retry_at = 0
-
-
-def hurry(tx: Transaction[Any, Any], context: Any) -> None:
-    """For when someone is waiting for the peer."""
-    if is_lagging(context):
-        end_pause(context)
-        tx.findings += (Awaited(each.id, each.callback_uri) for each in tx.queued(context.id))
 
 
 def expect_answer_to_arrive(tx: Transaction[Any, Any], lag: Lag) -> None:
@@ -87,13 +80,17 @@ def next_try(tx: Transaction[Any, Any], lag: Lag) -> float:
     return tx.now if is_due(tx, lag) else lag.retry_at
 
 
-def gets_one_try(tx: Transaction[Any, Any], lag: Lag) -> bool:
-    return bool(lag.since) and tx.now - lag.since > tx.timers.notification_lifetime
+def note_given_up(tx: Transaction[Any, Any], lag: Lag, heard_at: float) -> bool:
+    """For a notification that has had all of its tries. Call it before `back_off`.
 
-
-def is_abandoned(tx: Transaction[Any, Any], lag: Lag, heard_at: float) -> bool:
-    """Whether the peer has neither answered nor asked anything for days."""
-    return tx.now - max(lag.since, heard_at) > tx.timers.unreachable_context
+    Returns whether the peer has neither answered nor asked anything for days.
+    """
+    if not (lag.given_up and lag.heard_at == heard_at):
+        lag.silent_for, lag.heard_at, lag.counted_to = 0, heard_at, max(lag.since, heard_at)
+    tries = 2 * tx.timers.notification if lag.given_up else tx.timers.notification_lifetime
+    lag.silent_for += min(max(tx.now - lag.counted_to, 0), lag.back_off + tries)
+    lag.given_up, lag.counted_to = True, tx.now
+    return lag.silent_for > tx.timers.unreachable_context
 
 
 def state_of(lag: Lag) -> str:
@@ -108,5 +105,5 @@ def state_prefix(state: str) -> str:
 
 def lag_lookups(context: Any) -> tuple[str, ...]:
     if not is_lagging(context):
-        return ()
+        return (LAGGING,) if context.HasField("late_tries") else ()
     return LAGGING, state_prefix(state_of(context.lag)) + context.id

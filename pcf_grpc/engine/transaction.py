@@ -35,11 +35,17 @@ def is_over(now: float, end: float, longest: float) -> bool:
     return not now < end <= now + longest + _CLOCK_SKEW
 
 
+def is_no_later(event: float, moment: float, now: float) -> bool:
+    """An event whose time is yet to come took place before the clock stepped back."""
+    return not moment < event <= now + _CLOCK_SKEW
+
+
 class Awaited(NamedTuple):
     """A finding: someone waits for what is queued behind this notification, so try it now."""
 
     notification_id: str
     callback_uri: str
+    urgent: bool
 
 
 @dataclass(slots=True)
@@ -65,7 +71,9 @@ class Transaction(Generic[R, In]):
     def is_over(self, end: float, longest: float) -> bool:
         return is_over(self.now, end, longest)
 
-    def notify(self, notification: Notification, delay: float = 0, once: bool = False) -> None:
+    def notify(
+        self, notification: Notification, delay: float = 0, once: bool = False, urgent: bool = False
+    ) -> None:
         """Queues a notification behind the others for the same resource and callback URI.
 
         Does nothing if that URI cannot be called. None is ever dropped here: the caller keeps its
@@ -76,7 +84,7 @@ class Transaction(Generic[R, In]):
         notification.id = f"{random.getrandbits(64):016x}"
         notification.traceparent = tracing.traceparent()
         self.stored.outbox.add(
-            notification=notification, queued_at=self.now, delay=delay, once=once
+            notification=notification, queued_at=self.now, delay=delay, once=once, urgent=urgent
         )
         if self._index is not None:
             self._index.add(self.stored.outbox[-1].notification)
@@ -89,6 +97,12 @@ class Transaction(Generic[R, In]):
             return list(self._indexed().queues[resource_id].values())
         notifications = (outgoing.notification for outgoing in outbox)
         return [each for each in notifications if each.resource_id == resource_id]
+
+    def hurry(self, resource_id: str, urgent: bool) -> None:
+        """For when someone is waiting for the peer."""
+        self.findings += (
+            Awaited(each.id, each.callback_uri, urgent) for each in self.queued(resource_id)
+        )
 
     def withdraw(self, resource_id: str) -> None:
         """Gives up the notifications about a resource."""

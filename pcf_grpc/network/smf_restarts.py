@@ -11,7 +11,7 @@ from pcf_grpc.engine.ownership import requester_identity
 from pcf_grpc.engine.polling import repeat
 from pcf_grpc.engine.records import Records
 from pcf_grpc.engine.store import StoreError
-from pcf_grpc.engine.transaction import Transaction
+from pcf_grpc.engine.transaction import Transaction, is_no_later
 from pcf_grpc.network.kind import NETWORK, SMFS_KEY
 from pcf_grpc.network.state import Tx, ask_for_pass
 from pcf_grpc.policy.inputs import Inputs
@@ -107,7 +107,7 @@ class SmfRestarts:
             # What an earlier pass was to find, its own probes' losses above all, is no news.
             known = (each for each in tx.record.smfs if each.name == name)
             covered = max((each.losses_noted_at for each in known), default=0)
-            news = [lost for lost in run if lost.heard_at > covered]
+            news = [lost for lost in run if is_no_later(covered, lost.heard_at, tx.now)]
             if len(news) == len(run):
                 _entry(tx, run[0].association.context, "").losses_noted_at = tx.now
                 ask_for_pass(tx.record.walk, tx.now)

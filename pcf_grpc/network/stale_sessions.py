@@ -12,6 +12,7 @@ from pcf_grpc.engine.pacing import Pacer
 from pcf_grpc.engine.polling import repeat
 from pcf_grpc.engine.records import Records
 from pcf_grpc.engine.store import Row
+from pcf_grpc.engine.transaction import is_no_later
 from pcf_grpc.network import state
 from pcf_grpc.network.kind import NETWORK, SMFS_KEY
 from pcf_grpc.network.walk import Walker
@@ -113,7 +114,7 @@ class StaleSessions:
             smfs = self._suspects.get(smf_of(association.context), ())
             if any(_is_lost(tx, association, smf) for smf in smfs):
                 yield association, True
-            elif any(_may_be_lost(association, smf) for smf in smfs) and can_be_probed(
+            elif any(_may_be_lost(tx, association, smf) for smf in smfs) and can_be_probed(
                 tx, association
             ):
                 yield association, False
@@ -129,11 +130,11 @@ def _is_lost(tx: Tx, association: SmAssociation, smf: KnownSmf) -> bool:
         # An SMF that has sent an update since then may have restored the PDU session.
         and association.updated_at < smf.recovery_time
         # One wrong time, far ahead, must not condemn all that the SMF makes afterwards.
-        and association.created_at <= smf.restart_noted_at
+        and is_no_later(association.created_at, smf.restart_noted_at, tx.now)
     )
 
 
-def _may_be_lost(association: SmAssociation, smf: KnownSmf) -> bool:
+def _may_be_lost(tx: Tx, association: SmAssociation, smf: KnownSmf) -> bool:
     is_earlier = recovery_time_of(association.context) < smf.recovery_time
     doubted_at = max(smf.losses_noted_at, smf.restart_noted_at if is_earlier else 0)
-    return association.heard_at <= doubted_at
+    return bool(doubted_at) and is_no_later(association.heard_at, doubted_at, tx.now)

@@ -4,9 +4,12 @@ import os
 
 import pytest
 
+from tests.names.steps import wait_until_removed
 from tests.support import ROOT, Af, Answer, Smf, wait_for
+from tests.support.decisions import changed
 
 HOUR = 3600
+TIMERS = {"notification": 0.5, "notification_lifetime": 0.3}
 # Python imports a module of this name at its start. gRPC is spared, since it compares what Python
 # reads with the clock of its C library.
 SITECUSTOMIZE = """
@@ -33,7 +36,7 @@ def clock_folder(tmp_path_factory):
 @pytest.fixture(scope="module")
 def pcf(start_module_pcf, clock_folder):
     path = os.pathsep.join(map(str, (ROOT, clock_folder)))
-    return start_module_pcf(env={"PYTHONPATH": path}, timers={"notification_lifetime": 0.3})
+    return start_module_pcf(env={"PYTHONPATH": path}, timers=TIMERS)
 
 
 @pytest.fixture
@@ -80,7 +83,44 @@ def test_an_unreachable_smf_keeps_its_association_when_the_clock_steps_forward(s
     smf.inbox.answer_always(Answer(503))
     af = Af(smf).open()
     wait_for(lambda: "was given up" in str(smf.pcf.core.log_lines(supi=smf.supi)))
-    step_clock(HOUR)
+    step_clock(100 * HOUR)
+    smf.inbox.wait_for("/update", len(smf.notifications) + 2)
     smf.inbox.answer_always()
     smf.wait_for_rules(2)
     assert af.inbox.requests == []
+
+
+def test_a_back_off_is_not_prolonged_when_the_clock_steps_forward(smf, step_clock):
+    af = Af(smf).open()
+    smf.wait_for_rules(2)
+    smf.inbox.answer_always(Answer(400))
+    af.delete().expect(204)
+    smf.inbox.wait_for("/update", 3)
+    step_clock(HOUR)
+    smf.inbox.wait_for("/update", len(smf.notifications) + 2)
+    smf.inbox.answer_always()
+    smf.wait_for_rules(0)
+
+
+@pytest.mark.parametrize("seconds", [HOUR, -HOUR])
+def test_a_step_does_not_use_up_the_checks_for_a_late_try(smf, step_clock, seconds):
+    smf.inbox.answer_next(Answer(504))
+    af = Af(smf).open()
+    smf.wait_for_rules(2)
+    af.delete().expect(204)
+    smf.wait_for_rules(0)
+    step_clock(seconds)
+    for count in (4, 5):
+        smf.inbox.wait_for("/update", count)
+        smf.wait_for_rules(0)
+        smf.decision = changed(smf.decision, smf.notifications[0])
+        if count == 4:
+            step_clock(seconds)
+    smf.wait_for_rules(0)
+
+
+def test_an_smfs_restart_is_seen_after_the_clock_steps_back(pcf, step_back):
+    stale = Smf(pcf, recoveryTime="2024-01-01T08:00:00Z").open()
+    step_back()
+    Smf(pcf, smfId=stale.context["smfId"], recoveryTime="2024-01-02T08:00:00Z").open()
+    wait_until_removed(stale)

@@ -1,11 +1,13 @@
 """A peer that fails gets a bounded share of the core, and still hears first of what is new."""
 
+import threading
 import time
 from itertools import count
 
 import pytest
 
 from pcf_grpc.engine.delivery.peer_queues import MAX_IN_FLIGHT_PER_PEER, MAX_RETRY_RATE
+from tests.admin.operating import Operator, open_sessions, policy_with
 from tests.limits.steps import SOS, call, change_access
 from tests.support import Af, Answer, Peer, Smf, wait_for
 
@@ -43,3 +45,21 @@ def test_an_emergency_call_does_not_wait_for_the_pause_between_tries(smf):
     wait_for(lambda: emergency.patch_media(marBwDl=next(rates)) and len(smf.notifications) > 20)
     smf.inbox.answer_always()
     smf.wait_for_rules(2)
+
+
+@pytest.mark.parametrize("members", [{"dnn": "sos"}, {}], ids=str)
+def test_an_emergency_does_not_wait_behind_an_smfs_other_notifications(start_pcf, members):
+    pcf, answered = start_pcf(timers={"notification": 60}), threading.Event()
+    stuck = pcf.peer.inbox()
+    stuck.answer_always(Answer(hold=answered))
+    open_sessions(pcf, stuck.url, range(2 * MAX_IN_FLIGHT_PER_PEER))
+    # On an ordinary DNN its own notification of the new policy is the last in the queue.
+    smf = Smf(pcf, supi="imsi-999990000000001", **members).open()
+    try:
+        Operator(pcf).roll_out(policy_with(ambr=7))
+        stuck.wait_for(count=MAX_IN_FLIGHT_PER_PEER)
+        smf.inbox.answer_next(Answer(503))
+        call(smf, 3000, **SOS).open()
+        smf.wait_for_rules(1)
+    finally:
+        answered.set()

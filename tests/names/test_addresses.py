@@ -7,7 +7,7 @@ import pytest
 
 from tests.names.steps import UNKNOWN, forget, open_at_once, wait_until_removed
 from tests.sessions.af.test_binding import bound
-from tests.support import Af, Smf, new_ipv4, new_ipv6_prefix, new_mac, wait_for
+from tests.support import Af, Answer, Smf, new_ipv4, new_ipv6_prefix, new_mac, wait_for
 
 
 def test_the_newer_holder_wins_at_once_and_the_older_is_probed(pcf):
@@ -166,8 +166,10 @@ def test_a_newer_prefix_wins_at_once_over_a_stale_one_inside_it(pcf, inner, oute
     wait_until_removed(stale)
 
 
-def test_a_live_address_inside_a_newer_route_is_the_longest_match(pcf):
-    older, router, members = nested(pcf, "172.30.4.5", "172.30.4.0/24")
+@pytest.mark.parametrize("status", [204, 400, 409])
+def test_a_live_address_inside_a_newer_route_is_the_longest_match(pcf, status):
+    older, router, members = nested(pcf, f"172.31.{status - 200}.5", f"172.31.{status - 200}.0/24")
+    older.inbox.answer_next(Answer(status))
     router.open()
     older.inbox.wait_for("/update")
     wait_for(lambda: bound([older, router], **members) is older, "the SMF's answer to count")
@@ -178,3 +180,24 @@ def test_an_address_beside_a_newer_route_is_left_alone(pcf):
     router.open()
     Af(older).open()
     assert older.inbox.wait_for("/update").body["smPolicyDecision"]["pccRules"]
+
+
+@pytest.mark.parametrize(
+    ("outer", "inner"),
+    [("172.30.6.0/24", "172.30.6.1"), ("2001:db8:e3::/64", "2001:db8:e3::1/128")],
+)
+def test_the_subscriber_that_the_af_names_counts_for_more_than_a_longer_match(pcf, outer, inner):
+    longer, shorter, members = nested(pcf, inner, outer)
+    shorter.open()
+    longer.update("RAT_TY_CH", ratType="EUTRA").expect(200)
+    assert bound([longer, shorter], **members) is longer
+    assert bound([longer, shorter], supi=shorter.supi, **members) is shorter
+
+
+def test_other_networks_addresses_do_not_hide_a_stale_one(pcf):
+    for host in range(70):
+        Smf(pcf, dnn="internet", ipv4Address=f"172.30.7.{host}").open()
+    stale, router, _ = nested(pcf, "172.30.7.200", "172.30.7.0/24")
+    forget(stale)
+    router.open()
+    wait_until_removed(stale)

@@ -13,7 +13,7 @@ from pcf.v1.app_session_pb2 import AppSessionContext, AppSessionContextUpdateDat
 from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
 from pcf_common.problems import Problem
 from pcf_common.settings.model import Timers
-from pcf_grpc.engine.late_tries import LAST_CHECK
+from pcf_grpc.engine.late_tries import LAST_PAUSE
 from pcf_grpc.policy import parse_policy
 from pcf_grpc.sessions.sync.reconcile import is_owed
 from sbi_adapter.codec import decode
@@ -267,7 +267,7 @@ class PolicyMachine(RuleBasedStateMachine):
             if is_owed(found[0]):
                 self.core.pass_time(max(found[0].lag.retry_at - self.core.now, 0))
             elif found[0].HasField("late_tries"):
-                self.core.pass_time(LAST_CHECK * Timers().notification)
+                self.core.pass_time(LAST_PAUSE * Timers().notification)
             else:
                 break
             self._answer_all()

@@ -20,7 +20,7 @@ from tests.support import sm_context
 
 # What can become of a try. One that is given up was the last of `timers.notification_lifetime`.
 FATES = ("answered", "answer lost", "answer late", "collides", "given up", "held up")
-# For how long a try can be held up: less than `late_tries.LAST_CHECK` allows.
+# For how long a try can be held up: less than the pauses in `late_tries.py` together.
 _LONGEST_HOLD_UP = 55
 # None is no answer at all. 404 is left to an SMF that has really forgotten.
 STATUSES = (None, 307, 400, 401, 403, 405, 408, 409, 413, 415, 429, 500, 501, 502, 503, 504)

@@ -147,13 +147,17 @@ class PolicyAuthorization:
         """Changes the record of the subscriber that has the UE's address."""
         addresses = addresses_in(data)
 
-        def change_unless_covered(tx: Tx) -> T:
-            if any(is_covered(one, addresses) for one in entries_of(tx.record.sm_associations)):
-                raise Problem(Cause.PDU_SESSION_NOT_AVAILABLE, "a shorter prefix is newer")
+        def change_if_sure(tx: Tx) -> T:
+            is_another = data.supi not in ("", tx.record.supi)
+            associations = entries_of(tx.record.sm_associations)
+            if (is_another and not data.ue_mac) or any(
+                is_covered(one, addresses) for one in associations
+            ):
+                raise Problem(Cause.PDU_SESSION_NOT_AVAILABLE, "a shorter prefix may be meant")
             return change(tx)
 
         keys: list[str] = []
-        changes = change_unless_covered, change
+        changes = change_if_sure, change
         for lookups, attempt in zip(lookup_rounds(addresses), changes, strict=False):
             keys += (key for key in await self._records.store.find(lookups) if key not in keys)
             try:

@@ -21,6 +21,7 @@ from pcf.v1.notification_pb2 import (
     NotificationAnswer,
 )
 from pcf_common.limits import SBI_CONSUMER
+from pcf_common.recent import Recent
 from pcf_grpc.engine.callback_uris import Route, route_of
 from pcf_grpc.engine.concurrency import Tasks
 from pcf_grpc.engine.delivery.consumers import Consumers
@@ -35,6 +36,7 @@ T = TypeVar("T")
 
 FIRST_BACK_OFF = 0.2
 LONGEST_BACK_OFF = 10.0
+MAX_URGENT = 4096
 
 _FINAL = (OUTCOME_ACCEPTED, OUTCOME_REJECTED, OUTCOME_CONTEXT_NOT_FOUND)
 _CLAIM_SIZE = 200
@@ -54,6 +56,8 @@ class _Delivery:
 
     claim: Claim
     route: Route
+    # The name of the queue in which it takes its turns.
+    queue: str
     failing_since: float = 0
     back_off: float = FIRST_BACK_OFF
     has_retry_after: bool = False
@@ -70,6 +74,8 @@ class Dispatcher:
         self._consumers = consumers
         self._tasks = Tasks()
         self._takeovers = Tasks()
+        # The ids of emergencies' notifications, which have a queue of their own at each peer.
+        self._urgent = Recent[str, None](MAX_URGENT)
         self._peers = PeerQueues[_Delivery](lambda delivery: self._tasks.start(self._try(delivery)))
         records.on_deliverable.append(self._start)
         records.on_commit.append(self._committed)
@@ -103,7 +109,19 @@ class Dispatcher:
     def _committed(self, tx: Transaction[Any, Any]) -> None:
         for finding in tx.findings:
             if isinstance(finding, Awaited) and (route := route_of(finding.callback_uri)):
-                self._peers.hurry(route.peer, finding.notification_id, _chose_its_pause)
+                self._hurry(finding, route)
+
+    def _hurry(self, awaited: Awaited, route: Route) -> None:
+        name = awaited.notification_id
+        if awaited.urgent:
+            self._urgent.put(name, None)
+        for queue in {route.peer, self._queue_for(name, route)}:
+            if (delivery := self._peers.waiting(queue, name)) and not delivery.has_retry_after:
+                delivery.queue = self._queue_for(name, route)
+                self._peers.move_up(queue, name, delivery.queue)
+
+    def _queue_for(self, notification_id: str, route: Route) -> str:
+        return f"urgent {route.peer}" if notification_id in self._urgent else route.peer
 
     async def _take_over(self, claim: Claim) -> None:
         outgoing = await _keep_trying(
@@ -124,19 +142,21 @@ class Dispatcher:
         else:
             if outgoing.delay:
                 await asyncio.sleep(outgoing.delay)
-            delivery = _Delivery(claim, route)
-            if self._peers.enter(route.peer, delivery):
+            if outgoing.urgent:
+                self._urgent.put(notification.id, None)
+            delivery = _Delivery(claim, route, self._queue_for(notification.id, route))
+            if self._peers.enter(delivery.queue, notification.id, delivery):
                 await self._try(delivery, outgoing if outgoing.delay < _FRESH_SECONDS else None)
 
     async def _try(self, delivery: _Delivery, outgoing: Outgoing | None = None) -> None:
         """Takes one turn. A notification that was withdrawn, or is no longer ours, is dropped."""
-        claim, route = delivery.claim, delivery.route
+        claim, route, queue = delivery.claim, delivery.route, delivery.queue
         has_failed = False
         try:
             outgoing = outgoing or await self._read_again(claim)
             if outgoing is None or not claim.lease.is_live():
                 return
-            deadline = min(time.time() + self._records.timers.notification, claim.lease.until)
+            deadline = time.time() + min(self._records.timers.notification, claim.lease.left())
             answer = await self._consumers.send(route.consumer, outgoing.notification, deadline)
             if answer.outcome not in _FINAL:
                 has_failed = route.consumer in self._consumers.names
@@ -144,7 +164,7 @@ class Dispatcher:
                     return
                 answer = _given_up(answer.detail, answer.status)
         finally:
-            self._peers.leave(route.peer, has_failed=has_failed)
+            self._peers.leave(queue, has_failed=has_failed)
         await self._conclude(claim, outgoing.notification, answer)
 
     async def _goes_on(
@@ -169,7 +189,8 @@ class Dispatcher:
             return False
         delivery.has_retry_after = bool(answer.retry_after)
         wait = max(delivery.back_off * random.uniform(0.5, 1), answer.retry_after)
-        self._peers.retry(route.peer, claim.notification_id, delivery, min(wait, LONGEST_BACK_OFF))
+        queue = delivery.queue = self._queue_for(claim.notification_id, route)
+        self._peers.retry(queue, claim.notification_id, delivery, min(wait, LONGEST_BACK_OFF))
         delivery.back_off = min(delivery.back_off * 2, LONGEST_BACK_OFF)
         return True
 
@@ -219,10 +240,6 @@ class Dispatcher:
         return await _keep_trying(
             claim, lambda: self._records.outgoing(claim.record_key, claim.notification_id)
         )
-
-
-def _chose_its_pause(delivery: _Delivery) -> bool:
-    return not delivery.has_retry_after
 
 
 async def _keep_trying(claim: Claim, use_store: Callable[[], Awaitable[T]]) -> T | None:

@@ -3,7 +3,7 @@
 import asyncio
 import contextvars
 import heapq
-from collections import deque
+from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
@@ -18,8 +18,8 @@ MAX_RETRY_RATE = 100
 @dataclass(slots=True)
 class _Queue(Generic[T]):
     in_flight: int = 0
-    first_tries: deque[T] = field(default_factory=deque)
-    # Those to be tried again, by name, and a heap of their times and names.
+    # By name, as are those to be tried again. `due` is a heap of the latter's times and names.
+    first_tries: OrderedDict[str, T] = field(default_factory=OrderedDict)
     retries: dict[str, T] = field(default_factory=dict)
     due: list[tuple[float, str]] = field(default_factory=list)
     is_failing: bool = False
@@ -34,27 +34,33 @@ class PeerQueues(Generic[T]):
         self._start = start
         self._queues: dict[str, _Queue[T]] = {}
 
-    def enter(self, peer: str, item: T) -> bool:
+    def enter(self, peer: str, name: str, item: T) -> bool:
         """True if its turn is now. Otherwise it waits, ahead of all retries."""
         queue = self._queues.get(peer) or self._queues.setdefault(peer, _Queue())
         if queue.first_tries or queue.in_flight >= MAX_IN_FLIGHT_PER_PEER:
-            queue.first_tries.append(item)
+            queue.first_tries[name] = item
             return False
         queue.in_flight += 1
         return True
 
     def retry(self, peer: str, name: str, item: T, seconds: float) -> None:
-        """Call it before `leave`."""
-        queue = self._queues[peer]
+        queue = self._queues.get(peer) or self._queues.setdefault(peer, _Queue())
         queue.retries[name] = item
         heapq.heappush(queue.due, (asyncio.get_running_loop().time() + seconds, name))
+        self._advance_at(peer, 0)
 
-    def hurry(self, peer: str, name: str, may_go: Callable[[T], bool]) -> None:
-        """Ends the pause before a retry."""
+    def waiting(self, peer: str, name: str) -> T | None:
         queue = self._queues.get(peer)
-        if queue and name in queue.retries and may_go(queue.retries[name]):
-            queue.first_tries.append(queue.retries.pop(name))
-            self._advance_at(peer, 0)
+        return None if queue is None else queue.first_tries.get(name, queue.retries.get(name))
+
+    def move_up(self, peer: str, name: str, to_peer: str) -> None:
+        """Makes one that waits a first try, in the same queue or another."""
+        queue = self._queues[peer]
+        if to_peer != peer or name in queue.retries:
+            item = (queue.retries if name in queue.retries else queue.first_tries).pop(name)
+            self._queues.setdefault(to_peer, _Queue()).first_tries[name] = item
+            for each in (peer, to_peer):
+                self._advance_at(each, 0)
 
     def leave(self, peer: str, *, has_failed: bool) -> None:
         queue = self._queues[peer]
@@ -76,7 +82,7 @@ class PeerQueues(Generic[T]):
         queue, now = self._queues[peer], asyncio.get_running_loop().time()
         while queue.first_tries and queue.in_flight < MAX_IN_FLIGHT_PER_PEER:
             queue.in_flight += 1
-            self._start(queue.first_tries.popleft())
+            self._start(queue.first_tries.popitem(last=False)[1])
         # Retries may hang until their deadlines, and so leave room for first tries.
         while queue.retries and queue.in_flight < MAX_IN_FLIGHT_PER_PEER // 2:
             paced = queue.last_retry_at + 1 / MAX_RETRY_RATE if queue.is_failing else 0
@@ -87,6 +93,8 @@ class PeerQueues(Generic[T]):
                 queue.in_flight += 1
                 queue.last_retry_at = now
                 self._start(queue.retries.pop(name))
+        if not queue.in_flight:
+            del self._queues[peer]
 
     def _advance_at(self, peer: str, at: float) -> None:
         self._stop_timer(queue := self._queues[peer])

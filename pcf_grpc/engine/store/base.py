@@ -49,11 +49,14 @@ class Lease:
     then claim its notifications.
     """
 
-    # In seconds since the epoch, as the deadline of a notification is.
+    # By the monotonic clock, so that a step of the other neither ends nor lengthens it.
     until: float
 
+    def left(self) -> float:
+        return self.until - time.monotonic()
+
     def is_live(self) -> bool:
-        return time.time() < self.until
+        return time.monotonic() < self.until
 
 
 class Claim(NamedTuple):

@@ -19,7 +19,7 @@ def bind(
     is_emergency_dnn: Callable[[str], bool] = lambda _: False,
 ) -> SmAssociation:
     addresses = addresses_in(request)
-    ranked: list[tuple[tuple[bool, int, int, bool], SmAssociation]] = []
+    ranked: list[tuple[tuple[int, bool, int, bool], SmAssociation]] = []
     near_misses: list[tuple[list[str], SmPolicyContextData]] = []
     for association in candidates:
         length = match_length(association, addresses)
@@ -31,9 +31,9 @@ def bind(
         else:
             # The newest holder of an address wins, unless the AF names an older one's subscriber.
             shared = _identities_shared(request, context)
-            counts = bool(shared) or not is_covered(association, addresses)
+            counts = not is_covered(association, addresses)
             is_newest = not has_lost(association, addresses)
-            ranked.append(((counts, length, shared, is_newest), association))
+            ranked.append(((shared, counts, length, is_newest), association))
     if not ranked:
         raise _no_match(request, near_misses)
     best = max(rank for rank, _ in ranked)

@@ -5,6 +5,7 @@ The SMF is answered last. At one core, the claims of a name take turns. A clock 
 claims that two replicas commit at the same moment.
 """
 
+import asyncio
 from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
@@ -22,6 +23,8 @@ T = TypeVar("T")
 
 # The subscribers that one request reads to find older holders. That of a callback comes first.
 MAX_HOLDERS = 64
+# And those with an address inside one of its prefixes.
+MAX_INNER_HOLDERS = 1024
 
 
 class ClaimedNames:
@@ -40,10 +43,13 @@ class ClaimedNames:
                 held.append(lookup)
             store = self._records.store
             holders = await store.find(held) if held else []
+            if len(holders) > MAX_HOLDERS and claim.callback:
+                holders = await store.find([claim.callback]) + holders
+            others = holders[:MAX_HOLDERS]
             if ranges := claim.inner_lookups():
-                holders += await store.find_between(ranges, MAX_HOLDERS)
-            if holders:
-                result = await self._take(key, claim, holders, change)
+                others += (await store.find_between(ranges, MAX_INNER_HOLDERS))[:MAX_INNER_HOLDERS]
+            if others:
+                result = await self._take(key, claim, others, change)
             else:
                 result = await self._records.transact(self._kind, key, change)
             if store.is_shared and held:
@@ -60,9 +66,9 @@ class ClaimedNames:
     ) -> T:
         records, kind = self._records, self._kind
         older: dict[str, list[bsf.Displaced]] = {}
-        if len(holders) > MAX_HOLDERS and claim.callback:
-            holders = await records.store.find([claim.callback]) + holders
-        for other in set(holders[:MAX_HOLDERS]) - {key}:
+        for other in set(holders) - {key}:
+            # A read need not yield.
+            await asyncio.sleep(0)
             tx = await records.read(kind, other)
             if rivals := list(rivals_in(tx, claim)):
                 older[other] = [each for rival in rivals for each in bsf.displaced(tx, rival)]

@@ -12,7 +12,6 @@ from pcf_common.causes import Cause
 from pcf_common.features import SmFeature
 from pcf_common.messages import entries_of
 from pcf_common.problems import Problem
-from pcf_grpc.engine import lag
 from pcf_grpc.engine.ownership import disown, may_replace
 from pcf_grpc.sessions.af.events.access_info import heard_from, keep_for_delete
 from pcf_grpc.sessions.record import Tx, find_association
@@ -92,7 +91,7 @@ def _replace_colliding(tx: Tx, context: SmPolicyContextData, origination_time: f
                 # Anyone may open an emergency session, so it neither ends nor bars another owner's.
                 probe(tx, old)
                 continue
-            if old.lag.unreachable and lag.gets_one_try(tx, old.lag):
+            if old.lag.unreachable and old.lag.given_up:
                 # An SMF that is gone must not keep the UE from its successor for days.
                 disown(tx.stored, old.id)
         if origination_time and old.origination_time and origination_time <= old.origination_time:

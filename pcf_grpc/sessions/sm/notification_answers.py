@@ -37,6 +37,8 @@ def take_smf_answer(
         return
     association.heard_at = tx.now
     may_be_gone = _may_mean_unknown_context(association, notification, answer)
+    if not may_be_gone:
+        association.ClearField("covered_addresses")
     if answer.outcome == OUTCOME_CONTEXT_NOT_FOUND or (may_be_gone and not change.ByteSize()):
         _remove(tx, association, "the SMF no longer has the PDU session")
     elif association.expires_at:
@@ -72,7 +74,6 @@ def _accepted(
     tx: Tx, association: SmAssociation, change: SmPolicyDecision, answer: NotificationAnswer
 ) -> None:
     mark_accepted(association, change)
-    association.ClearField("covered_addresses")
     if lag.is_lagging(association) and _seems_back(association, change):
         lag.end_pause(association)
         association.lag.unreachable = False
@@ -173,7 +174,7 @@ def _given_up(
 ) -> None:
     """No try was accepted in `timers.notification_lifetime`. What it said is still owed."""
     lag.note_failure(association.lag, tx.now, answer)
-    if lag.is_abandoned(tx, association.lag, association.heard_at):
+    if lag.note_given_up(tx, association.lag, association.heard_at):
         _remove(tx, association, "the SMF has been silent for timers.unreachable_context")
         return
     lag.back_off(association.lag, tx.now)

@@ -8,6 +8,7 @@ from pcf.v1.app_session_pb2 import TERMINATION_CAUSE_ALL_SDF_DEACTIVATION
 from pcf.v1.notification_pb2 import Notification
 from pcf.v1.sm_policy_control_pb2 import SM_POLICY_ASSOCIATION_RELEASE_CAUSE_UE_SUBSCRIPTION
 from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
+from pcf_common.emergency import is_emergency_urn
 from pcf_common.messages import entries_of
 from pcf_grpc.engine import lag
 from pcf_grpc.engine.callback_uris import route_of
@@ -46,7 +47,9 @@ def derive_wanted(tx: Tx, association: SmAssociation, asking: str = "") -> Wante
     authorized is terminated."""
     follow_network(tx, association)
     if asking:
-        lag.hurry(tx, association)
+        lag.end_pause(association)
+        if tx.stored.outbox:
+            tx.hurry(association.id, _is_for_emergency(tx, association))
     while True:
         draft = derive(tx.inputs.policy, tx.record, association, tx.now)
         refusals = {id_: app.refusal for id_, app in draft.apps.items() if app.refusal}
@@ -115,8 +118,17 @@ def notify_smf(tx: Tx, association: SmAssociation, change: SmPolicyDecision, del
     update.resource_uri = sm_policy_uri(association.id)
     update.sm_policy_decision.CopyFrom(change)
     association.sent_rule_ids.extend(sorted(change.pcc_rules))
-    once = lag.is_lagging(association) and lag.gets_one_try(tx, association.lag)
-    tx.notify(notification, max(delay, 0), once)
+    once = lag.is_lagging(association) and association.lag.given_up
+    tx.notify(notification, max(delay, 0), once, _is_for_emergency(tx, association))
+
+
+def _is_for_emergency(tx: Tx, association: SmAssociation) -> bool:
+    return tx.inputs.policy.emergency.serves(association.context.dnn) or any(
+        (urn := session.request.serv_urn)
+        and is_emergency_urn(urn)
+        and session.sm_policy_id == association.id
+        for session in entries_of(tx.record.app_sessions)
+    )
 
 
 def can_be_notified(association: SmAssociation) -> bool:

@@ -18,7 +18,7 @@ def apply_first_try(smf):
 
 
 @pytest.mark.parametrize(
-    "first_try", [HELD_UP, Answer(delay=1, applied=False), Answer(drop=True)], ids=str
+    "first_try", [HELD_UP, Answer(503), Answer(delay=1, applied=False), Answer(drop=True)], ids=str
 )
 def test_rules_that_arrive_after_their_removal_are_removed_again(smf, first_try):
     smf.inbox.answer_next(first_try)

@@ -157,7 +157,7 @@ class Leases:
 
     async def _renew(self) -> None:
         lease = self.current
-        until = time.time() + LEASE_SECONDS - _MARGIN
+        until = time.monotonic() + LEASE_SECONDS - _MARGIN
         if lease.renewable and lease.is_live():
             renewed = await self._renewals.fetch(_RENEW, LEASE_SECONDS, lease.id)
             # A lease that ran out during the renewal stays ended: its deliveries have stopped.
