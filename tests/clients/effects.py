@@ -13,7 +13,7 @@ def assert_enforced(smf, requests):
     held = {
         (each, description): rule
         for rule in smf.rules
-        if not rule.qos.get("defQosFlowIndication")
+        if rule.qos and not rule.qos.get("defQosFlowIndication")
         for direction, description in rule.flows
         for each in ("UPLINK", "DOWNLINK")
         if direction in (each, "BIDIRECTIONAL")

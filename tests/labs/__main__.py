@@ -38,7 +38,7 @@ def main():
     known = {scenario.__name__: scenario for scenario in SCENARIOS}
     if options.direct:
         del known["swap"]
-    elif options.core in QUIRKS:
+    else:
         known["quirks"] = QUIRKS[options.core]
     if unknown := set(options.scenarios) - known.keys():
         parser.error(f"no scenario {min(unknown)!r} in this run; choose from {', '.join(known)}")

@@ -11,6 +11,7 @@ LIMITS = {
         "live change: a rule's rate",
         "live change: a non-GBR rate limit",
         "live change: a block",
+        "live change: the AMBR still holds",
     },
     "free5gc": {
         *_SESSION_RULE,

@@ -71,7 +71,7 @@ def free5gc_quirks(lab):
         lab.notify(session, change)
     fate = rtp("a second non-GBR rule", rule("2", _RTP, rate=None))
     lab.check("a removed non-GBR rule takes the AMBR with it", fate["mbr"] == [0, 0])
-    for _ in range(59):
+    for _ in range(60):
         lab.notify(session, gone), lab.notify(session, rule("2", _RTP))
     # Too many to keep.
     lab.exchanges.clear()
@@ -126,4 +126,14 @@ def sdcore_quirks(lab):
     lab.see(session, "release")
 
 
-QUIRKS = {"free5gc": free5gc_quirks, "sd-core": sdcore_quirks}
+def open5gs_quirks(lab):
+    first = changed(first_decision(), dict.fromkeys(("pccRules", "qosDecs", "traffContDecs")))
+    session = lab.attach(21, changed(first, rule("2", _ALL, rate=None, direction="DOWNLINK")))
+    faults = lab.see(session, "all downlink traffic")["faults"]
+    lab.check("it makes a downlink match-all filter", "DOWNLINK match-all" in str(faults))
+    session = lab.attach(22, changed(first, rule("2", _RTP, direction="UPLINK")))
+    web = lab.see(session, "an uplink filter alone")["web"]
+    lab.check("an uplink rule takes all downlink traffic", web["mbr"][1] == 64)
+
+
+QUIRKS = {"open5gs": open5gs_quirks, "free5gc": free5gc_quirks, "sd-core": sdcore_quirks}

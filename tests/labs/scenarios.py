@@ -86,6 +86,17 @@ def call_waiting(stage):
     _release(stage, session)
 
 
+def one_way(stage):
+    """Media that only the UE sends."""
+    session = stage.attach(11)
+    before = stage.see(session, "PDU session")
+    uplink = {"1": {"fNum": 1, "fDescs": flow_pair(session.ipv4)[1:]}}
+    Af(session, medComponents=components(media(session.ipv4, medSubComps=uplink))).open()
+    effect = stage.see(session, "uplink media")
+    stage.check("one-way media: other traffic is left alone", effect["web"] == before["web"])
+    _release(stage, session)
+
+
 def operator_rules(stage):
     stage.set_policy(policy("{pcc_rules: [tv, dns, banned]}"))
     session = stage.attach(3)
@@ -200,7 +211,7 @@ def first_decision():
 
 
 # These need no more than a Stage, so the tests play them too.
-PLAIN = (call, call_waiting, operator_rules, rules_for_all_traffic, live_change)
+PLAIN = (call, call_waiting, one_way, operator_rules, rules_for_all_traffic, live_change)
 SCENARIOS = (*PLAIN, pcf_restart, smf_restart, swap)
 
 

@@ -14,12 +14,10 @@ class Stage:
         self.steps = []
         # By the name of each check, whether it held.
         self.checks = {}
-        self._policy = POLICY
 
     def set_policy(self, text):
-        if text != self._policy:
+        if text != self.pcf.policy_path.read_text():
             earlier = self.pcf.core.log.count(" is in force")
-            self._policy = text
             self.pcf.configure(policy=text)
             wait_for(
                 lambda: self.pcf.core.log.count(" is in force") > earlier, lambda: self.pcf.core.log

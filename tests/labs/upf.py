@@ -121,6 +121,7 @@ def _set_pdr(plane, pdr, group):
     pdr.qers = group.get(_QER_ID, pdr.qers)
     for pdi in map(_parse, group.get(_PDI, ())):
         pdr.uplink = pdi[_SOURCE_INTERFACE][0][0] & 15 == _ACCESS
+        pdr.qfi = pdi[_QFI][0][0] if pdr.uplink and _QFI in pdi else None
         pdr.filters = [
             Filter.of(value[4 : 4 + int.from_bytes(value[2:4])].decode())
             for value in pdi.get(_SDF_FILTER, ())

@@ -67,6 +67,8 @@ class Pdr:
     uplink: bool = False
     precedence: int = 0
     filters: list = field(default_factory=list)
+    # If set, it takes only what the UE sends on this QoS flow.
+    qfi: int | None = None
     far: object = None
     qers: list = field(default_factory=list)
 
@@ -114,9 +116,10 @@ class UserPlane:
 
         That is None if the gNB has not been told of the flow. Rates are the UPF's; 0 is none.
         """
-        fate = {"ue": self._ue_5qi(traffic), "gnb": None, "gbr": [0, 0], "mbr": [0, 0]}
+        qfi = self._uplink_qfi(traffic)
+        fate = {"ue": self.ue_flows.get(qfi), "gnb": None, "gbr": [0, 0], "mbr": [0, 0]}
         for index, direction in enumerate(("uplink", "downlink")):
-            pdr = self._pdr(traffic, uplink=not index)
+            pdr = self._pdr(traffic, qfi, uplink=not index)
             qers = [self.qers[id_] for id_ in pdr.qers if id_ in self.qers] if pdr else []
             is_open = pdr and not any(qer.closed[index] for qer in qers)
             fate[direction] = self.fars.get(pdr.far, "drop") if is_open else "drop"
@@ -126,20 +129,21 @@ class UserPlane:
         fate["gnb"] = self.gnb_flows.get(max((qer.qfi for qer in qers), default=0))
         return fate
 
-    def _pdr(self, traffic, uplink):
+    def _pdr(self, traffic, qfi, uplink):
         matching = [
             pdr
             for pdr in self.pdrs.values()
             if pdr.uplink == uplink
+            and pdr.qfi in (None, qfi)
             and (not pdr.filters or any(each.matches(traffic, self.ipv4) for each in pdr.filters))
         ]
         return min(matching, key=lambda pdr: pdr.precedence, default=None)
 
-    def _ue_5qi(self, traffic):
+    def _uplink_qfi(self, traffic):
         for rule in sorted(self.qos_rules.values(), key=lambda rule: rule.precedence):
             for direction, each in rule.filters:
                 if direction != "DOWNLINK" and each.matches(traffic, self.ipv4):
-                    return self.ue_flows.get(rule.qfi)
+                    return rule.qfi
         return None
 
     def _faults(self):

@@ -30,7 +30,8 @@ def unanswered(smf):
 def test_an_emergency_call_ends_only_as_many_calls_as_it_needs(pcf, profile, dnn):
     smf = open_as(pcf, profile, dnn=dnn)
     calls = [call(smf, 1000 + 2 * n, **(SOS if dnn == "sos" else {})).open() for n in range(61)]
-    assert len(smf.sync()) == 62
+    # SD-Core has the anchor too, which takes no QFI.
+    assert len([rule for rule in smf.sync() if int(rule.id) < 64]) == 62
     Af(smf, **SOS).open()
     wait_for_ports(smf, 50000, 50001)
     assert [is_live(af) for af in calls] == [False] * 2 + [True] * 59

@@ -1,5 +1,6 @@
 """A model SMF with one PDU session."""
 
+import re
 import threading
 import uuid
 
@@ -101,11 +102,18 @@ class Smf:
         return sorted(rules, key=lambda rule: (rule.data.get("precedence", 0), rule.id))
 
     def rule(self, text):
-        """The one rule that has this text, such as a port, as a word of a flow description."""
+        """The one rule that has this text, such as a port, as a word of a flow description.
+
+        A host is found with or without its /32.
+        """
         found = [
             rule
             for rule in self.rules
-            if any(f" {text} " in f" {description} " for _, description in rule.flows)
+            if any(
+                re.search(rf" {re.escape(str(text))}(/32)?( |$)", each)
+                for _, each in rule.flows
+                if each
+            )
         ]
         assert len(found) == 1, f"{len(found)} rules name {text}: {self.rules}"
         return found[0]

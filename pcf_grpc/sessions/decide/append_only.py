@@ -13,14 +13,13 @@ That is SD-Core's. Once the PDU session is set up:
 
 from pcf.store.v1.subscriber_pb2 import SmAssociation
 from pcf.v1.sm_policy_decision_pb2 import FlowInformation, PccRule, QosData, SmPolicyDecision
-from pcf.v1.traffic_pb2 import FLOW_DIRECTION_DOWNLINK, FLOW_STATUS_ENABLED
+from pcf.v1.traffic_pb2 import FLOW_STATUS_ENABLED
 from pcf_common.messages import copy_of
+from pcf_grpc.sessions.decide.flow_information import FROM_NOWHERE, matching_nothing
 from pcf_grpc.sessions.decide.rule_data import copy_rule, digest, drop_orphans, rule_data
 
 ANCHOR_ID = "255"
 _ANCHOR_PRECEDENCE = 253
-# No packet comes from the broadcast address.
-_NOTHING = "permit out 17 from 255.255.255.255 "
 # The real filters are numbered from 1, and an id has four bits.
 _NOTHING_ID = "15"
 
@@ -55,16 +54,13 @@ def reachable(association: SmAssociation, wanted: SmPolicyDecision) -> SmPolicyD
 
 
 def _is_fixed(rule: PccRule) -> bool:
-    return not (rule.flow_infos and rule.flow_infos[0].flow_description.startswith(_NOTHING))
+    return not (rule.flow_infos and rule.flow_infos[0].flow_description.startswith(FROM_NOWHERE[4]))
 
 
 def _matching_nothing(association: SmAssociation, port: int = 9) -> FlowInformation:
-    ue = association.context.ipv4_address or "assigned"
-    return FlowInformation(
-        flow_description=f"{_NOTHING}{port} to {ue}",
-        flow_direction=FLOW_DIRECTION_DOWNLINK,
-        pack_filt_id=_NOTHING_ID,
-    )
+    flow = matching_nothing(4, association.context.ipv4_address or "assigned", port)
+    flow.pack_filt_id = _NOTHING_ID
+    return flow
 
 
 def _park(

@@ -14,7 +14,17 @@ MATCH_ALL = FlowInformation(
     flow_direction=FLOW_DIRECTION_BIDIRECTIONAL,
 )
 
+# No packet comes from the broadcast address, or from a multicast one.
+FROM_NOWHERE = {4: "permit out 17 from 255.255.255.255 ", 6: "permit out 17 from ff02::1 "}
+
 _IP_ETHERTYPES = ("0800", "86dd")
+
+
+def matching_nothing(ip_version: int, ue: str = "assigned", port: int = 9) -> FlowInformation:
+    return FlowInformation(
+        flow_description=f"{FROM_NOWHERE[ip_version]}{port} to {ue}",
+        flow_direction=FLOW_DIRECTION_DOWNLINK,
+    )
 
 
 def ip_flow(description: str, allow_port_ranges: bool) -> FlowInformation:

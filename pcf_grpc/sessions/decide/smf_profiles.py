@@ -28,7 +28,7 @@ class SmfProfile:
     default_rule: bool = False
     # What puts a rule on that flow. A rule that cannot be there gets a like flow of its own.
     default_flow: Literal["indication", "without_qos_data", "default_rule_alone"] = "indication"
-    # Leave out a rule for an AF's signalling that would change nothing.
+    # Leave out a rule for an AF's signalling that would change nothing, but for an emergency.
     omits_plain_signalling: bool = False
     # Rules may name an application instead of filters.
     detects_applications: bool = True
@@ -38,10 +38,12 @@ class SmfProfile:
     numbers_filters: bool = False
     # Give each filter `packetFilterUsage`.
     marks_ue_filters: bool = False
+    # Add a filter that matches nothing to a rule that has none for the downlink.
+    needs_downlink_filter: bool = False
     # Write a host with /32 or /128.
     prefix_lengths: bool = False
-    # Write the UE's address for `assigned` where the other end is `any`.
-    names_ue_address: bool = False
+    # Where to write the UE's address for `assigned`, but for the default rule.
+    names_ue_address: Literal["", "in_match_all", "opposite_any"] = ""
     # Make charging data say whether it is online or offline.
     names_charging_method: bool = False
     # If not 0, also limit each closed direction of a rule to this rate.

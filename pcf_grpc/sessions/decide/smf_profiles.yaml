@@ -9,6 +9,10 @@ open5gs:
   rule_per: component
   max_rules: 3
   omits_plain_signalling: true
+  # It gives the UE a match-all filter in any rule, even for one direction.
+  names_ue_address: in_match_all
+  # A rule without a downlink filter takes all downlink traffic at its UPF.
+  needs_downlink_filter: true
   # It adds a changed rule's filters to the old ones, and takes a rule with a null for a removal.
   modifies_filters: false
   accepts_null_attributes: false
@@ -39,7 +43,7 @@ sdcore:
   # Only a rule's first filter reaches its UPF.
   rule_per: filter
   # It tells the UE that `any to assigned` matches all, whatever the protocol and the ports.
-  names_ue_address: true
+  names_ue_address: opposite_any
   append_only: true
   # It uses a QoS id as the QFI, a filter id in four bits, and misreads other rates.
   max_rule_id: 63
@@ -67,7 +71,7 @@ free5gc:
   # It drops an address without a length from the UE's filter. A filter without an address becomes
   # a match-all, and if that one is charged it panics on any rule that is not.
   prefix_lengths: true
-  names_ue_address: true
+  names_ue_address: opposite_any
   # It panics on charging data that is neither online nor offline.
   names_charging_method: true
   # A changed rule keeps its old QER, and has none after a second change.

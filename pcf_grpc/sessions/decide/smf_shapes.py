@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from ipaddress import IPv6Network
 from typing import Any
 
 from pcf.v1 import traffic_pb2
@@ -10,6 +11,7 @@ from pcf.v1.traffic_pb2 import FLOW_DIRECTION_BIDIRECTIONAL
 from pcf_common.messages import copy_of
 from pcf_grpc.sessions.decide.draft import SESSION_RULE_ID, Draft, PlannedRule
 from pcf_grpc.sessions.decide.explaining import explain_app
+from pcf_grpc.sessions.decide.flow_information import matching_nothing
 from pcf_grpc.sessions.decide.packets import overlap, packets_of
 from pcf_grpc.sessions.decide.pdu_session.session_rule import DEFAULT_RULE
 from pcf_grpc.sessions.decide.smf_profiles import SmfProfile
@@ -19,6 +21,10 @@ _LARGEST_COUNT = 65535
 # The least that NAS and PFCP can express.
 _SMALLEST_RATE = 1000
 _HOST = re.compile(r"(?<= )[0-9a-f]*[.:][0-9a-f.:]*(?= |$)")
+_TAKEN_FOR_ALL = {
+    "in_match_all": re.compile("permit out ip from any to assigned"),
+    "opposite_any": re.compile(r"permit out \S+ from any .*assigned.*"),
+}
 _OPEN = TrafficControlData(flow_status=traffic_pb2.FLOW_STATUS_ENABLED)
 # For each gate, the directions that it closes.
 _CLOSED = {
@@ -34,7 +40,7 @@ def shape_for_peer(draft: Draft) -> list[list[PlannedRule]]:
     if profile.coarse_rates:
         _coarsen(draft.session_rule.auth_sess_ambr, ("uplink", "downlink"))
     rules = draft.rules
-    if profile.omits_plain_signalling:
+    if profile.omits_plain_signalling and not draft.terms.emergency:
         rules = [rule for rule in rules if not (rule.signalling and _is_needless(draft, rule))]
     for rule in rules:
         if rule.qos is not None:
@@ -42,12 +48,8 @@ def shape_for_peer(draft: Draft) -> list[list[PlannedRule]]:
         if profile.names_charging_method and rule.charging is not None:
             _name_charging_method(draft, rule)
     groups = [_split(draft, rule) if profile.rule_per == "filter" else [rule] for rule in rules]
-    if profile.numbers_filters or profile.marks_ue_filters:
-        for rule in (rule for group in groups for rule in group):
-            _mark_filters(profile, rule)
-    if profile.names_ue_address or profile.prefix_lengths:
-        for rule in (rule for group in groups for rule in group):
-            _spell_addresses(draft, rule)
+    for rule in (rule for group in groups for rule in group):
+        _shape_filters(draft, rule)
     return groups
 
 
@@ -124,6 +126,22 @@ def _name_charging_method(draft: Draft, rule: PlannedRule) -> None:
         rule.charging = None
 
 
+def _shape_filters(draft: Draft, rule: PlannedRule) -> None:
+    profile, flows = draft.profile, rule.pcc.flow_infos
+    if profile.names_ue_address:
+        _name_ue(draft, rule)
+    if profile.needs_downlink_filter and flows and all(map(_is_uplink_ip, flows)):
+        flows.append(matching_nothing(draft.ip_version or 4))
+    if profile.prefix_lengths:
+        _add_prefix_lengths(rule)
+    if profile.numbers_filters or profile.marks_ue_filters:
+        _mark_filters(profile, rule)
+
+
+def _is_uplink_ip(flow: FlowInformation) -> bool:
+    return flow.flow_direction == traffic_pb2.FLOW_DIRECTION_UPLINK and bool(flow.flow_description)
+
+
 def _mark_filters(profile: SmfProfile, rule: PlannedRule) -> None:
     for number, flow in enumerate(rule.pcc.flow_infos, start=1):
         if profile.numbers_filters:
@@ -132,19 +150,41 @@ def _mark_filters(profile: SmfProfile, rule: PlannedRule) -> None:
             flow.packet_filter_usage = True
 
 
-def _spell_addresses(draft: Draft, rule: PlannedRule) -> None:
-    profile, ue = draft.profile, draft.facts.context.ipv4_address
+def _name_ue(draft: Draft, rule: PlannedRule) -> None:
+    """Only the UE's default QoS rule may match all (TS 24.501 9.11.4.13)."""
     # The UE is not told of a rule without QoS data.
-    is_plain = rule.qos is not None and has_no_qos_data(profile, rule.qos) and rule.charging is None
-    names_ue = profile.names_ue_address and ue and not is_plain and not _is_default(rule)
+    is_unseen = rule.qos is not None and has_no_qos_data(draft.profile, rule.qos)
+    if _is_default(rule) or (is_unseen and rule.charging is None):
+        return
+    is_taken_for_all = _TAKEN_FOR_ALL[draft.profile.names_ue_address].fullmatch
+    if not any(is_taken_for_all(flow.flow_description) for flow in rule.pcc.flow_infos):
+        return
+    flows = []
     for flow in rule.pcc.flow_infos:
         text = flow.flow_description
-        if names_ue and " from any " in text:
-            text = text.replace("assigned", ue)
-        if profile.prefix_lengths:
-            text = _HOST.sub(lambda host: f"{host[0]}/{128 if ':' in host[0] else 32}", text)
-        if text:
-            flow.flow_description = text
+        for address in (is_taken_for_all(text) and _ue_addresses(draft)) or ["assigned"]:
+            flows.append(copy_of(flow))
+            flows[-1].flow_description = text.replace("assigned", address)
+    del rule.pcc.flow_infos[:]
+    rule.pcc.flow_infos.extend(flows)
+
+
+def _ue_addresses(draft: Draft) -> list[str]:
+    context = draft.facts.context
+    addresses = [context.ipv4_address] if context.ipv4_address else []
+    if context.ipv6_address_prefix:
+        address, _, length = context.ipv6_address_prefix.partition("/")
+        shortest = min(int(length), draft.profile.ipv6_prefix_length)
+        addresses.append(str(IPv6Network((address, shortest), strict=False)))
+    return addresses
+
+
+def _add_prefix_lengths(rule: PlannedRule) -> None:
+    for flow in rule.pcc.flow_infos:
+        if text := flow.flow_description:
+            flow.flow_description = _HOST.sub(
+                lambda host: f"{host[0]}/{128 if ':' in host[0] else 32}", text
+            )
 
 
 def _split(draft: Draft, rule: PlannedRule) -> list[PlannedRule]:

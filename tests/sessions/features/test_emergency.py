@@ -48,10 +48,10 @@ def test_an_smf_with_room_for_few_rules_keeps_them_for_calls(pcf):
     assert "other traffic: not blocked (the SMF would have no rules left" in explained(smf)
 
 
-def test_an_smf_that_would_make_several_default_rules_blocks_nothing(pcf):
+def test_an_smf_that_cannot_let_a_call_through_blocks_nothing(pcf):
     smf = open_as(pcf, "sdcore", dnn="sos")
     assert [rule.gate for rule in smf.rules] == ["ENABLED"]
-    assert "not blocked (the SMF would give the UE several default rules)" in explained(smf)
+    assert "not blocked (the SMF gives the UPF no rule for a call)" in explained(smf)
 
 
 @pytest.mark.parametrize("profile", ["standard", "free5gc"])
