@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from pcf_cli import __version__
-from pcf_cli.commands import bench, db, demo, policy, run, sessions, status, subscribers
+from pcf_cli.commands import bench, db, demo, doctor, policy, run, sessions, status, subscribers
 from pcf_cli.terminal.errors import exit_on_error
 
 app = typer.Typer(
@@ -16,6 +16,7 @@ app = typer.Typer(
 )
 app.add_typer(run.commands)
 app.add_typer(status.commands)
+app.add_typer(doctor.commands)
 app.add_typer(demo.commands)
 app.add_typer(bench.commands)
 app.add_typer(policy.commands, name="policy")

@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import NoReturn
 
 from pcf_common.settings import Settings
+from sbi_adapter.codec import JsonObject
 from sbi_adapter.identity.nf_instance import own_api_root
 from sbi_adapter.nrf.clients import Neighbours
 from sbi_adapter.nrf.profile import NfService, profile_of
@@ -28,6 +29,12 @@ _HEARTBEAT_SHARE = 0.75
 _HEARTBEAT = [{"op": "replace", "path": "/nfStatus", "value": "REGISTERED"}]
 
 WhyUnready = Callable[[], Awaitable[str | None]]
+
+
+def demands_tokens(profile: JsonObject) -> bool:
+    """free5GC's NRF adds this to a profile if its functions demand tokens."""
+    custom = profile.get("customInfo")
+    return type(custom) is dict and custom.get("oauth2") is True
 
 
 class Registration:
@@ -130,11 +137,10 @@ class Registration:
 
     def _take_terms(self, answer: Answer) -> None:
         profile = answer.json_object()
-        timer, custom = profile.get("heartBeatTimer"), profile.get("customInfo")
+        timer = profile.get("heartBeatTimer")
         if type(timer) is int and timer > 0:
             self._timer = min(timer, 3600)
-        # free5GC's way to say that its functions demand tokens.
-        if type(custom) is dict and custom.get("oauth2") is True:
+        if demands_tokens(profile):
             self._neighbours.tokens.needed.set()
 
     def _log_refusal(self, answer: Answer) -> None:

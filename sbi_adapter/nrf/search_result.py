@@ -51,6 +51,14 @@ def endpoints_in(profiles: list[Any], nf_type: str) -> frozenset[str]:
     return frozenset(islice(endpoints, MAX_ENDPOINTS))
 
 
+def api_root_of(profile: JsonObject) -> str | None:
+    """That of the function's first service."""
+    roots = (
+        root for _, offer in _offers([profile]) for root in _api_roots(offer, profile, hosts=1)
+    )
+    return next(roots, None)
+
+
 def _offers(profiles: list[Any]) -> Iterator[tuple[JsonObject, JsonObject]]:
     """Each service that is in use, with its function's profile."""
     return (

@@ -37,11 +37,15 @@ class Tokens:
         if not self.needed.is_set():
             return None
         if service.nf_type != "NRF":
-            return await self._cache.get(service, lambda: self._fetch(service))
+            return await self.issued_for(service)
         # Some NRFs want a token for their own services, and others issue none (TS 33.501 13.4.1.1).
         with suppress(NotSent):
-            return await self._cache.get(service, lambda: self._fetch(service))
+            return await self.issued_for(service)
         return None
+
+    async def issued_for(self, service: Service) -> str:
+        """A token, whether or not tokens are needed. Raises NotSent."""
+        return await self._cache.get(service, lambda: self._fetch(service))
 
     def discard(self, service: Service, token: str) -> None:
         # Many requests may be refused for the same token; only the first discards it.

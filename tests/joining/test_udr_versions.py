@@ -5,7 +5,7 @@ import pytest
 from tests.support import Answer, Smf, new_supi, wait_for
 from tests.support.neighbour import problem
 from tests.support.nrf import Nrf
-from tests.support.udr import Free5gcUdr, SdCoreUdr, sm_data
+from tests.support.udr import Free5gcUdr, Open5gsUdr, SdCoreUdr, sm_data
 
 WARY = {"on_unknown": "refuse", "on_failure": "refuse", "timeout": 2.5}
 
@@ -66,3 +66,11 @@ def test_a_wrong_version_in_the_settings_is_logged_and_refuses_nobody(start_pcf,
     smf = known(pcf, udr).open()
     assert "it serves no such path under /nudr-dr/v1; check udr.api_version" in pcf.adapter.log
     assert smf.supi not in pcf.adapter.log
+
+
+def test_open5gs_udr_is_only_read_and_in_its_own_version(start_pcf, peer):
+    udr = Open5gsUdr(peer)
+    pcf = start_pcf(core="open5gs", udr={"api_root": udr.url} | WARY)
+    known(pcf, udr).open().delete().expect(204)
+    assert Smf(pcf).create().problem == (400, "USER_UNKNOWN")
+    assert [request.answer.status for request in udr.inbox.requests] == [200, 404]

@@ -1,6 +1,7 @@
 """A model CHF (TS 29.594)."""
 
 from tests.support.neighbour import Neighbour, problem, route
+from tests.support.peer import Answer
 
 
 def counter(name, status, *pending):
@@ -41,3 +42,9 @@ class Chf(Neighbour):
         if supi not in self.counters:
             return problem(400, "USER_UNKNOWN")
         return self.created(request, status_of(supi, self.counters[supi]))
+
+
+class Free5gcChf(Chf):
+    @route("POST", "/subscriptions")
+    def subscribe(self, request):
+        return Answer(501, {})

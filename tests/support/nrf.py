@@ -135,8 +135,8 @@ class Free5gcNrf(Nrf):
     def _manage(self, request):
         if request.method != "PUT":
             return self.guarded("nnrf-nfm", super()._manage)(request)
-        answer = super()._manage(request)
-        return replace(answer, body=answer.body | {"customInfo": {"oauth2": True}})
+        request.body["customInfo"] = {"oauth2": True}
+        return super()._manage(request)
 
     def _search(self, request):
         return self.guarded("nnrf-disc", super()._search)(request)
@@ -162,6 +162,56 @@ class Free5gcNrf(Nrf):
         answer = super()._grant(request)
         self.granted[answer.body["access_token"]] = form["scope"]
         return answer
+
+
+class SdCoreNrf(Nrf):
+    """As SD-Core's was seen to behave: it asks for no token, and ignores a preferred locality."""
+
+    def __init__(self, peer):
+        super().__init__(peer)
+        self.heartbeat = 10
+        self.validity = 100
+
+    def add(self, nf_type, service, api_root, version="v1", **members):
+        """Its SMF gives its address in `apiPrefix` alone."""
+        profile = super().add(nf_type, service, api_root, version, **members)
+        profile["nfServices"][0]["apiPrefix"] = api_root
+        del profile["nfServices"][0]["ipEndPoints"]
+        return profile
+
+
+class Open5gsNrf(Nrf):
+    """As Open5GS's was seen to behave."""
+
+    def __init__(self, peer):
+        super().__init__(peer)
+        self.heartbeat = 10
+        self.validity = 30
+
+    def _manage(self, request):
+        return _from_open5gs(super()._manage(request))
+
+    def _search(self, request):
+        return _from_open5gs(super()._search(request))
+
+    def _grant(self, request):
+        return _from_open5gs(Answer(400, {"title": "cannot parse HTTP message", "status": 400}))
+
+    def _found(self, query):
+        """It hides an SMF from a PCF, keeps no ranges, and gives a map of services if asked."""
+        if (query["target-nf-type"], query["requester-nf-type"]) == ("SMF", "PCF"):
+            return []
+        found = [dict(each) for each in super()._found(query | {"supi": None})]
+        for profile in found:
+            profile.pop("pcfInfo", None)
+            if query.get("requester-features") == "20":
+                offers = profile.pop("nfServices")
+                profile["nfServiceList"] = {each["serviceInstanceId"]: each for each in offers}
+        return found
+
+
+def _from_open5gs(answer):
+    return replace(answer, headers=answer.headers | {"server": "Open5GS v2.8.0"})
 
 
 def _serves(profile, supi):

@@ -97,4 +97,20 @@ class Free5gcUdr(Udr):
 class SdCoreUdr(Free5gcUdr):
     @route("POST", "/policy-data/subs-to-notify")
     def subscribe(self, request):
-        return Answer(501, {"status": 501})
+        return problem(501, "NOT_IMPLEMENTED")
+
+
+class Open5gsUdr(Udr):
+    """It serves only v1, gives its errors no cause, and answers only reads."""
+
+    ROOT = "/nudr-dr/v1"
+    NO_SUCH_PATH = Answer(400, {"status": 400, "title": "Not supported version"})
+    subscribe = None
+
+    def __init__(self, peer):
+        super().__init__(peer, check=False)
+
+    @route("GET", "/policy-data/ues/([^/]+)/sm-data")
+    def get_sm_data(self, request, supi):
+        unknown = Answer(404, {"status": 404, "title": f"[{supi}] Cannot find SUPI in DB"})
+        return Answer(200, data) if (data := self.sm_data.get(supi)) else unknown

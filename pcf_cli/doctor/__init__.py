@@ -1,0 +1,1 @@
+"""`pcf doctor`: asks the core what its functions will ask, and changes nothing."""
