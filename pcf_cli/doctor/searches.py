@@ -8,6 +8,7 @@ from pcf_cli.doctor.findings import Finding
 from pcf_cli.doctor.own import is_this_product
 from pcf_common.settings.cores import KnownCore, Search
 from sbi_adapter.codec import JsonObject
+from sbi_adapter.nrf.profile import is_own_kind
 from sbi_adapter.nrf.search_result import api_root_of, read_search_result
 from sbi_adapter.outbound.neighbour import Service
 from sbi_adapter.outbound.router import Hop
@@ -114,6 +115,8 @@ async def _rival(exam: Examination, profile: JsonObject) -> Finding:
     name = f"Another PCF is registered, {_id(profile)} at {root or 'no address'}"
     removal = (exam.core or KnownCore).removal.format(_id(profile))
     if root and Uri.parse(root).endpoint == exam.root.endpoint:
+        if is_own_kind(profile):
+            return Finding("other pcf", "ok", f"{name}. It is a replica behind the same address.")
         finding = f"{name}. That is now this PCF's address, so requests for it arrive here."
         return Finding("other pcf", "warning", finding, f"It is left over: {removal}.")
     try:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from pcf_common.settings.nrf import Nrf
 from sbi_adapter.codec import JsonObject
+from sbi_adapter.nrf.search_result import services_of
 from sbi_adapter.transport.uri import Uri
 
 
@@ -40,6 +41,13 @@ def profile_of(
         # free5GC and SD-Core do not read nfServiceList, which has replaced this.
         "nfServices": [_service(service, root, api_prefix) for service in services],
     }
+
+
+def is_own_kind(profile: JsonObject) -> bool:
+    """Whether this program made the profile. The known cores' PCFs number their services."""
+    return any(
+        each.get("serviceInstanceId") == each.get("serviceName") for each in services_of(profile)
+    )
 
 
 def _pcf_info(settings: Nrf) -> JsonObject:

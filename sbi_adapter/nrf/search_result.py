@@ -59,13 +59,17 @@ def api_root_of(profile: JsonObject) -> str | None:
     return next(roots, None)
 
 
+def services_of(profile: JsonObject) -> list[JsonObject]:
+    return _objects(profile.get("nfServiceList")) or _objects(profile.get("nfServices"))
+
+
 def _offers(profiles: list[Any]) -> Iterator[tuple[JsonObject, JsonObject]]:
     """Each service that is in use, with its function's profile."""
     return (
         (profile, offer)
         for profile in _objects(profiles)
         if profile.get("nfStatus", "REGISTERED") == "REGISTERED"
-        for offer in _objects(profile.get("nfServiceList")) or _objects(profile.get("nfServices"))
+        for offer in services_of(profile)
         if offer.get("nfServiceStatus", "REGISTERED") == "REGISTERED"
     )
 

@@ -126,12 +126,15 @@ def test_settings_that_do_not_suit_the_core(free5gc):
         ("dead", "failure", "does not answer"),
         ("our address", "warning", "requests for it arrive here"),
         ("replica", None, None),
+        ("replica at our address", None, None),
     ],
 )
 def test_another_pcf_in_the_nrf(free5gc, pcf, peer, new_address, where, result, words):
     roots = {"alive": peer.url, "dead": f"http://{new_address()}", "replica": pcf.url}
     root = roots.get(where, free5gc.pcf.url)
     other = free5gc.nrf.add("PCF", "npcf-smpolicycontrol", root, locality="area1")
+    if "replica" not in where:
+        other["nfServices"][0]["serviceInstanceId"] = "1"
     try:
         found = doctor(free5gc.pcf).get("other pcf")
     finally:
