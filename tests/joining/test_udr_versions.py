@@ -32,7 +32,7 @@ def known(pcf, udr):
 def test_a_registered_version_that_is_not_served_gives_way_to_3gpps(pcf, udr):
     known(pcf, udr).open()
     second = known(pcf, udr).open()
-    assert udr.requests("/v1/", second.supi) == []
+    assert udr.requests("/nudr-dr/v1/", second.supi) == []
     assert Smf(pcf).create().problem == (400, "USER_UNKNOWN")
 
 
