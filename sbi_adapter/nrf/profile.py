@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from pcf_common.settings.nrf import Nrf
 from sbi_adapter.codec import JsonObject
+from sbi_adapter.nrf.search_result import services_of
 from sbi_adapter.transport.uri import Uri
 
 
@@ -25,9 +26,9 @@ def profile_of(
     api_prefix = str(root) if settings.api_prefix == "url" else root.path
     optional = {
         "plmnList": [{"mcc": plmn[:3], "mnc": plmn[4:]} for plmn in settings.plmns],
-        "sNssais": [_snssai(text) for text in settings.slices],
+        "sNssais": [snssai_of(text) for text in settings.slices],
         "locality": settings.locality,
-        "pcfInfo": {"dnnList": list(settings.dnns)} if settings.dnns else None,
+        "pcfInfo": _pcf_info(settings),
     }
     return {
         "nfInstanceId": instance_id,
@@ -40,6 +41,29 @@ def profile_of(
         # free5GC and SD-Core do not read nfServiceList, which has replaced this.
         "nfServices": [_service(service, root, api_prefix) for service in services],
     }
+
+
+def is_own_kind(profile: JsonObject) -> bool:
+    """Whether this program made the profile. The known cores' PCFs number their services."""
+    return any(
+        each.get("serviceInstanceId") == each.get("serviceName") for each in services_of(profile)
+    )
+
+
+def _pcf_info(settings: Nrf) -> JsonObject:
+    """TS 29.510 6.1.6.2.20."""
+    members = {
+        "groupId": settings.group_id,
+        "dnnList": list(settings.dnns),
+        "supiRanges": [_range(text) for text in settings.supi_ranges],
+        "gpsiRanges": [_range(text) for text in settings.gpsi_ranges],
+    }
+    return {name: value for name, value in members.items() if value}
+
+
+def _range(text: str) -> JsonObject:
+    start, _, end = text.partition("-")
+    return {"start": start, "end": end}
 
 
 def _service(service: NfService, root: Uri, api_prefix: str) -> JsonObject:
@@ -58,6 +82,6 @@ def _service(service: NfService, root: Uri, api_prefix: str) -> JsonObject:
     }
 
 
-def _snssai(text: str) -> JsonObject:
+def snssai_of(text: str) -> JsonObject:
     sst, _, sd = text.partition("-")
     return {"sst": int(sst), "sd": sd} if sd else {"sst": int(sst)}
