@@ -21,7 +21,7 @@ class NeighbourMetrics:
             "pcf_neighbour_requests", "Requests made of it.", labels=_LABELS
         )
         failures = CounterMetricFamily(
-            "pcf_neighbour_failures", "Requests that got no answer, 429 or 5xx.", labels=_LABELS
+            "pcf_neighbour_failures", "Requests that it failed to serve.", labels=_LABELS
         )
         seconds = CounterMetricFamily(
             "pcf_neighbour_request_seconds", "Time spent on its requests.", labels=_LABELS

@@ -11,19 +11,23 @@ FILES = {
     "same.yaml": "version: 1\n",
     "slow.yaml": "version: 1\ndefaults: {ambr: 1 Mbps}\n",
     "slow.tests.yaml": "tests: [{name: a, expect: {ambr: 2 Mbps}}]\n",
+    "shut.yaml": "version: 1\npcc_rules: {all: {flows: any, gate: closed}}\n",
     "wrong.yaml": "version: 0\n",
     "list.csv": "supi\nimsi-001019999999999\n",
 }
 MEMBERS = {
     "status": "core.stored adapter.why_unready adapter.neighbours.{nf_type,up,requests,failures}",
+    "doctor": "core failures warnings checks.{check,result,finding,remedy}",
     "sessions list": "sessions.id more",
     "sessions show SUPI": "sessions.session",
     "explain SUPI": "sessions.values",
     "policy check wrong.yaml": "mistakes.{file,line,column,message}",
+    "policy check shut.yaml --core open5gs": "not_enforced.{file,line,key,smf_profile,reason}",
     "policy test slow.yaml": "passed failed failures.{name,line} "
     "failures.differences.{key,expected,actual}",
     "policy diff slow.yaml": "sessions_examined sessions_changed sessions_notified sessions_ended "
-    "changes.{type,name,before,after,sessions} changes.samples.{id,owner}",
+    "sessions_not_enforced changes.{type,name,before,after,sessions,not_enforced} "
+    "changes.samples.{id,owner}",
     "policy apply same.yaml": "revision.number created rollout.finished",
     "policy history": "revisions.number",
     "subscribers import list.csv": "created updated unchanged",
