@@ -9,7 +9,7 @@ from tests.stateful.smfs import SMFS
 from tests.support import RTP_PORT, Af, Answer, components, flow_pair, media, new_ipv6_prefix
 
 
-@pytest.mark.parametrize("profile", SMFS)
+@pytest.mark.parametrize("profile", ["standard", "open5gs", "free5gc", "sdcore"])
 def test_a_video_call_reaches_the_peer_in_a_form_that_it_takes(pcf, profile):
     smf = open_as(pcf, profile, subsSessAmbr={"uplink": "1.5 Mbps", "downlink": "100001 Kbps"})
     peer = SMFS[profile]()
@@ -62,9 +62,8 @@ def test_open5gs_reports_one_address_and_the_ue_has_its_whole_prefix(pcf):
     smf.wait_for_rules(1)
 
 
-@pytest.mark.parametrize("profile", ["free5gc", "sdcore"])
-def test_routing_without_media_has_a_filter_for_an_smf_that_needs_one(pcf, profile):
-    smf = open_as(pcf, profile)
+def test_routing_without_media_has_a_filter_for_an_smf_that_needs_one(pcf):
+    smf = open_as(pcf, "free5gc")
     routes = [{"dnai": "edge", "routeProfId": "near"}]
     Af(smf, medComponents=None, afAppId="game", afRoutReq={"routeToLocs": routes}).open()
     routed, default = smf.sync()

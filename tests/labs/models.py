@@ -35,7 +35,8 @@ class _Model:
             self.plane.pdrs[key, uplink] = Pdr(uplink, precedence, filters, None, far, qers)
 
     def _remove_pdrs(self, key):
-        return [self.plane.pdrs.pop((key, uplink), None) for uplink in (True, False)][0]
+        self.plane.pdrs.pop((key, True), None)
+        return self.plane.pdrs.pop((key, False), None)
 
 
 class Open5gs(_Model):

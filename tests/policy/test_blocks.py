@@ -204,7 +204,7 @@ def test_a_new_block_reaches_what_was_granted_and_gives_it_back(pcf):
 
 
 def test_afs_cannot_keep_a_block_out_by_filling_the_smf(pcf):
-    smf = Smf(pcf, sliceInfo={"sst": 4}).open()
+    smf = Smf(pcf, sliceInfo={"sst": 3}).open()
     flows = (media(smf.ipv4, n, rate="8 Kbps", rtcp=n < 31) for n in range(1, 32))
     Af(smf, medComponents=components(*flows)).open()
     assert len(smf.sync()) == 62

@@ -11,6 +11,7 @@ from pcf.store.v1.record_pb2 import StoredRecord
 from pcf_common.causes import Cause
 from pcf_common.problems import Problem
 from pcf_common.settings.model import Settings, Timers
+from pcf_common.settings.smf import Smf
 from pcf_grpc import server
 from pcf_grpc.api.operations import operations_of
 from pcf_grpc.engine import ids
@@ -29,7 +30,8 @@ def as_json(message):
 
 
 class Core:
-    def __init__(self, policy):
+    def __init__(self, policy, smf_profile="auto"):
+        self._smf = Smf(profile=smf_profile)
         self.now = START
         self._policy = policy
         self._directory = tempfile.TemporaryDirectory()
@@ -41,7 +43,7 @@ class Core:
         self._store = self._run(open_store(str(Path(self._directory.name, "pcf.db"))))
         # No test answers during a delete, so its wait for the SMF may as well be short.
         timers = Timers(final_report=0.001)
-        core = server.Core(Settings(timers=timers), self._store, lambda: self.now)
+        core = server.Core(Settings(timers=timers, smf=self._smf), self._store, lambda: self.now)
         self._records = core.records
         self._records.inputs = Inputs(self._policy)
         self._records.on_deliverable.clear()

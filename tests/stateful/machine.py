@@ -61,7 +61,7 @@ class PolicyMachine(RuleBasedStateMachine):
 
     def __init__(self, smf_type):
         super().__init__()
-        self.core = Core(self.policy)
+        self.core = Core(self.policy, smf_type.configured_profile)
         self._smf_type = smf_type
         self._attach()
 
@@ -257,7 +257,12 @@ class PolicyMachine(RuleBasedStateMachine):
         self._answer_all()
         while self.session.held_up:
             self.late_try_arrives(0)
-        if self.session.is_forgotten:
+        if self.session.is_forgotten and not self.smf.takes_probes:
+            # The loss shows only in the answer to a change, or when the UE comes back.
+            self.session.delete()
+            self.session.was_disowned = True
+            self._answer_all()
+        elif self.session.is_forgotten:
             self.core.pass_time(Timers().idle_sm_policy)
             self._answer_all()
             assert self._association() is None

@@ -211,7 +211,8 @@ class PduSession:
         refused = smf.refused_rules(change)
         if refused and not smf.names_failed_rules:
             self.has_failed = True
-            smf.apply({"sessRules": change["sessRules"]} if "sessRules" in change else {})
+            if "sessRules" in change:
+                smf.apply({"sessRules": change["sessRules"]})
             return _http(400)
         if refused and len(refused) == len(stated_rules(change)):
             self.has_failed = True

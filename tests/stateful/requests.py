@@ -198,7 +198,7 @@ def flows_held(rules):
         (each, words[8], words[5])
         for rule in rules
         for direction, description in rule.flows
-        if len(words := description.split()) == 9 and words[4] == REMOTE
+        if len(words := description.split()) == 9 and words[4].removesuffix("/32") == REMOTE
         for each in ("UPLINK", "DOWNLINK")
         if direction in (each, "BIDIRECTIONAL")
     }

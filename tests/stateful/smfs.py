@@ -3,12 +3,16 @@
 import re
 from copy import deepcopy
 
+from tests.labs import models
 from tests.support.decisions import Rule, changed, enforced, faults_of_change
 from tests.support.values import bps
 
 # An SMF that can refuse does so for a flow at this rate, and for this session AMBR.
 REFUSED_RATE = "770 Kbps"
 REFUSED_AMBR = "13 Mbps"
+
+# The source in a filter that is to match nothing.
+NOWHERE = "255.255.255.255"
 
 _DATA = {
     "refQosData": "qosDecs",
@@ -49,6 +53,11 @@ class StandardSmf:
     names_failed_rules = True
     refuses_ambr = True
     default_rules = 0
+    needs_qos_data = True
+    # Whether it may be sent an empty change.
+    takes_probes = True
+    # The setting `smf.profile`, for one that cannot be recognised.
+    configured_profile = "auto"
     unknown_context_status = 404
 
     def __init__(self):
@@ -110,7 +119,10 @@ class StandardSmf:
     def check(self, change):
         for key in stated_rules(change):
             rule = Rule.of(change, key)
-            assert rule.qos.get("arp"), f"rule {key} comes without its QoS data: {change}"
+            is_bare = not (self.needs_qos_data or "refQosData" in rule.data)
+            assert is_bare or rule.qos.get("arp"), (
+                f"rule {key} comes without its QoS data: {change}"
+            )
             assert rule.traffic_control, f"rule {key} comes without its gate: {change}"
 
     def refused_rules(self, change):
@@ -214,6 +226,7 @@ class Open5gsSmf(StandardSmf):
         new = _qos_flow(rule)
         assert all(new["rates"]) or not any(new["rates"]), "a rate that is left out becomes 4 Tbps"
         assert rule.data["precedence"] < 256
+        assert {way for way, _ in rule.flows} != {"UPLINK"}, "it would take all downlink traffic"
         flow = self.flows.setdefault(rule.id, new)
         flow["filters"] |= new["filters"]
         if any(new["rates"]) and new["rates"] != flow["rates"]:
@@ -227,45 +240,83 @@ class Open5gsSmf(StandardSmf):
 
 
 class _GoSmf(StandardSmf):
-    """Both replace an entry instead of merging into it, and name no rule when they reject."""
+    """Both replace an entry instead of merging into it, and name no rule when they reject.
+
+    `real` follows what the real SMF would make of the same changes in the user plane.
+    """
 
     callback_path = "/nsmf-callback/sm-policies/urn:uuid:1"
     features = "F"
     names_failed_rules = refuses_ambr = False
     default_rules = 1
-    unknown_context_status = 400
+    real = None
+    _has_lost_default = False
 
     def apply(self, change, *, complete=True):
         super().apply(change, complete=complete)
         for name in ("sessRules", "pccRules", "qosDecs", "traffContDecs"):
             stated = changed({}, change.get(name, {}))
             self.decision = self.decision | {name: self.decision.get(name, {}) | stated}
+        if self.real is None:
+            self.real = self.real_type("10.0.0.1", change)
+        else:
+            assert self._has_lost_default or "1" not in change.get("pccRules", {}), "default path"
+            self.real.apply(change)
+        assert "buffer" not in {pdr.far for pdr in self._matching_pdrs()}
+
+    def deactivate(self, rule_id):
+        self._has_lost_default |= rule_id == "1"
+        return super().deactivate(rule_id)
+
+    def _matching_pdrs(self):
+        pdrs = self.real.plane.pdrs.values()
+        return [pdr for pdr in pdrs if [each.remote for each in pdr.filters] != [NOWHERE]]
 
     def check(self, change):
         super().check(change)
-        for key in stated_rules(change):
+        for key, rule in stated_rules(change).items():
             assert Rule.of(change, key).flows[0][1].startswith("permit out ")
+            assert rule["precedence"] < 256
         for rate in re.findall(r"'([^']*bps)'", str(change)):
             assert re.fullmatch("[0-9]+ [KMG]bps|0 bps", rate)
             assert int(rate.split()[0]) < 65536
 
+    def assert_holds(self, wanted):
+        super().assert_holds(wanted)
+        assert self.real.plane.effect()["faults"] == []
+
 
 class Free5gcSmf(_GoSmf):
     user_agent = "OpenAPI-Generator/1.0.0/go"
+    unknown_context_status = 400
+    real_type = models.Free5gc
+    needs_qos_data = False
 
     def check(self, change):
         super().check(change)
         assert all(len(rule["flowInfos"]) == 1 for rule in stated_rules(change).values())
+        assert "defQosFlowIndication': True" not in str(change), "it would make a flow of that"
 
 
 class SdCoreSmf(_GoSmf):
     user_agent = "OpenAPI-Generator/2.0.0/go"
-    sends_updates = False
+    sends_updates = takes_probes = False
+    unknown_context_status = 500
+    real_type = models.SdCore
+    # The second is for the data of parked rules.
+    default_rules = 2
+
+    @property
+    def rules(self):
+        """But for those that match nothing."""
+        return [rule for rule in super().rules if NOWHERE not in rule.flows[-1][1]]
 
     def check(self, change):
         super().check(change)
         if self.decision is None:
             assert any(qos.get("defQosFlowIndication") for qos in change["qosDecs"].values())
+        else:
+            assert len(stated_rules(change)) == len(change.get("pccRules", {})) == 1, change
         for key, rule in stated_rules(change).items():
             assert 0 < int(key) < 256
             assert 0 < int(rule["refQosData"][0]) < 64
@@ -274,11 +325,31 @@ class SdCoreSmf(_GoSmf):
             assert max(ids) < 16
 
 
+class OaiSmf(StandardSmf):
+    """From its source alone."""
+
+    configured_profile = "oai"
+    features = "0"
+    sends_updates = refuses_ambr = False
+
+    def apply(self, change, *, complete=True):
+        before = self.decision.get("pccRules", {}) if self.decision and complete else {}
+        if "pccRules" in change:
+            assert before.keys() <= change["pccRules"].keys(), "it removes what a map leaves out"
+        super().apply(change, complete=complete)
+
+    def check(self, change):
+        super().check(change)
+        for rule in stated_rules(change).values():
+            assert [flow["packetFilterUsage"] for flow in rule["flowInfos"]] == [True]
+
+
 SMFS = {
     "standard": StandardSmf,
     "open5gs": Open5gsSmf,
     "free5gc": Free5gcSmf,
     "sdcore": SdCoreSmf,
+    "oai": OaiSmf,
 }
 
 

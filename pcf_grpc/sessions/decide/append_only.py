@@ -16,7 +16,7 @@ from pcf.v1.sm_policy_decision_pb2 import FlowInformation, PccRule, QosData, SmP
 from pcf.v1.traffic_pb2 import FLOW_STATUS_ENABLED
 from pcf_common.messages import copy_of
 from pcf_grpc.sessions.decide.flow_information import FROM_NOWHERE, matching_nothing
-from pcf_grpc.sessions.decide.rule_data import copy_rule, digest, drop_orphans, rule_data
+from pcf_grpc.sessions.decide.rule_data import copy_rule, drop_orphans
 
 ANCHOR_ID = "255"
 _ANCHOR_PRECEDENCE = 253
@@ -43,12 +43,8 @@ def reachable(association: SmAssociation, wanted: SmPolicyDecision) -> SmPolicyD
         copy_rule(held, rule_id, decision)
     for rule_id in set(held.pcc_rules).difference(fixed, live, [ANCHOR_ID]):
         _park(association, decision, rule_id, held.pcc_rules[rule_id].precedence)
-    if later := sorted(set(decision.pcc_rules).difference(fixed, [ANCHOR_ID])):
-        # Its port follows the other rules, so that it changes whenever one of them does.
-        rules = [decision.pcc_rules[rule_id] for rule_id in later]
-        data = [getattr(decision, name)[key] for rule in rules for name, key in rule_data(rule)]
-        port = 1 + int.from_bytes(digest(*rules, *data)) % 65535
-        _park(association, decision, ANCHOR_ID, _ANCHOR_PRECEDENCE, port)
+    if len(decision.pcc_rules) > len(fixed):
+        _park(association, decision, ANCHOR_ID, _ANCHOR_PRECEDENCE)
     drop_orphans(decision)
     return decision
 
@@ -57,18 +53,14 @@ def _is_fixed(rule: PccRule) -> bool:
     return not (rule.flow_infos and rule.flow_infos[0].flow_description.startswith(FROM_NOWHERE[4]))
 
 
-def _matching_nothing(association: SmAssociation, port: int = 9) -> FlowInformation:
-    flow = matching_nothing(4, association.context.ipv4_address or "assigned", port)
+def _matching_nothing(association: SmAssociation) -> FlowInformation:
+    flow = matching_nothing(4, association.context.ipv4_address or "assigned")
     flow.pack_filt_id = _NOTHING_ID
     return flow
 
 
 def _park(
-    association: SmAssociation,
-    decision: SmPolicyDecision,
-    rule_id: str,
-    precedence: int,
-    port: int = 9,
+    association: SmAssociation, decision: SmPolicyDecision, rule_id: str, precedence: int
 ) -> None:
     qos = _default_flow(association.accepted)
     decision.qos_decs[qos.qos_id].CopyFrom(qos)
@@ -77,7 +69,7 @@ def _park(
     parked = PccRule(
         pcc_rule_id=rule_id,
         precedence=precedence,
-        flow_infos=[_matching_nothing(association, port)],
+        flow_infos=[_matching_nothing(association)],
         ref_qos_data=[qos.qos_id],
         ref_tc_data=[qos.qos_id],
     )

@@ -167,8 +167,9 @@ class Draft:
         return self.profile.detects_applications and self.smf_supports(SmFeature.ADC)
 
     def smf_supports(self, feature: SmFeature) -> bool:
-        is_offered = feature.within(self.association.features)
-        return is_offered or feature.name in self.profile.unoffered_features
+        if (known := self.profile.features) and feature.name in known:
+            return known[feature.name]
+        return feature.within(self.association.features)
 
     def require(self, feature: SmFeature, ability: str) -> None:
         """Refuses the app session being planned if the SMF lacks a feature that it needs."""

@@ -20,9 +20,9 @@ FROM_NOWHERE = {4: "permit out 17 from 255.255.255.255 ", 6: "permit out 17 from
 _IP_ETHERTYPES = ("0800", "86dd")
 
 
-def matching_nothing(ip_version: int, ue: str = "assigned", port: int = 9) -> FlowInformation:
+def matching_nothing(ip_version: int, ue: str = "assigned") -> FlowInformation:
     return FlowInformation(
-        flow_description=f"{FROM_NOWHERE[ip_version]}{port} to {ue}",
+        flow_description=f"{FROM_NOWHERE[ip_version]}9 to {ue}",
         flow_direction=FLOW_DIRECTION_DOWNLINK,
     )
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.resources import files
 from typing import Literal
 
@@ -14,8 +14,8 @@ class SmfProfile:
     name: str
     # Any of these. Each has regular expressions for a create's `callback_uri` and `user_agent`.
     recognised_by: Sequence[Mapping[str, str]] = ()
-    # Names of features that it has, whatever its `suppFeat` says.
-    unoffered_features: Sequence[str] = ()
+    # By name, the features that it has or lacks whatever its `suppFeat` says.
+    features: Mapping[str, bool] = field(default_factory=dict)
 
     # What gets a PCC rule. Rules made for each filter share their sub-component's QoS data.
     rule_per: Literal["component", "sub_component", "filter"] = "sub_component"

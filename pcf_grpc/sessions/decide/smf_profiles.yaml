@@ -35,6 +35,8 @@ sdcore:
     - {callback_uri: /nsmf-callback/sm-policies/, user_agent: ^OpenAPI-Generator/2}
     # Older ones differ from free5GC's only in their stock port.
     - callback_uri: :29502/nsmf-callback/sm-policies/
+  # It offers these, and reads neither routes nor redirects.
+  features: {TSC: false, ADC: false}
   # It exits unless its first decision has QoS data for the default flow.
   default_rule: true
   # It tells the UE that each rule with `defQosFlowIndication` is the default rule.
@@ -58,6 +60,8 @@ sdcore:
 free5gc:
   recognised_by:
     - callback_uri: /nsmf-callback/(v1/)?sm-policies/
+  # It offers this, and reads no redirect.
+  features: {ADC: false}
   # Only a rule's first filter reaches its UPF, and a rule without one fails the whole decision.
   rule_per: filter
   detects_applications: false
@@ -88,7 +92,7 @@ free5gc:
 # From its source. Nothing in its requests tells it from another SMF.
 oai:
   # It offers no features, and steers by `routeToLocs` all the same.
-  unoffered_features: [TSC]
+  features: {TSC: true}
   # It reads only a rule's first filter, and sends the UE none without `packetFilterUsage`.
   rule_per: filter
   marks_ue_filters: true

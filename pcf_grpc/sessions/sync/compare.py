@@ -15,6 +15,7 @@ from pcf_grpc.sessions.decide.draft import SESSION_RULE_ID
 from pcf_grpc.sessions.decide.rule_data import (
     RULE_DATA_MAPS,
     Key,
+    copy_rule,
     drop_orphans,
     rule_data,
     rule_with_data,
@@ -107,34 +108,27 @@ def next_step(
 
 def _next_appended(held: SmPolicyDecision, wanted: SmPolicyDecision, restate: Set[Key]) -> Step:
     """One rule, which replaces any of its id. The anchor is last, with the nulls for spare data."""
-    due = [
-        rule_id
-        for rule_id in wanted.pcc_rules
-        if any(
-            (name, key) in restate or getattr(held, name).get(key) != getattr(wanted, name)[key]
-            for name, key in rule_with_data(wanted, rule_id)
-        )
-    ]
+    for rule_id in sorted(wanted.pcc_rules, key=lambda id_: (id_ == ANCHOR_ID, len(id_), id_)):
+        change = _replacement(held, wanted, rule_id)
+        is_owed = bool(restate) if rule_id == ANCHOR_ID else bool(restate & keys_in(change))
+        if is_owed or changes_rule(held, change, rule_id):
+            if rule_id == ANCHOR_ID:
+                _clear_up(
+                    held, wanted, {key for key in restate if key[0] in RULE_DATA_MAPS}, change
+                )
+            return Step(change, is_last=rule_id == ANCHOR_ID)
+    return Step(SmPolicyDecision(), is_last=True)
+
+
+def _replacement(
+    held: SmPolicyDecision, wanted: SmPolicyDecision, rule_id: str
+) -> SmPolicyDecision:
     change = SmPolicyDecision()
-    rule_id = min(set(due) - {ANCHOR_ID}, key=lambda id_: (len(id_), id_), default=ANCHOR_ID)
-    if rule_id in wanted.pcc_rules and (due or restate):
-        for (map_name, key), entry in _replacement(held, wanted, rule_id).items():
-            getattr(change, map_name)[key].CopyFrom(entry)
-    if rule_id == ANCHOR_ID and change.pcc_rules:
-        spare = {key for key in restate if key[0] in RULE_DATA_MAPS}
-        _clear_up(held, wanted, spare, change)
-    return Step(change, is_last=rule_id == ANCHOR_ID)
-
-
-def _replacement(held: SmPolicyDecision, wanted: SmPolicyDecision, rule_id: str) -> _Unit:
-    unit = {
-        place: copy_of(getattr(wanted, place[0])[place[1]])
-        for place in rule_with_data(wanted, rule_id)
-    }
-    for (map_name, key), entry in unit.items():
+    copy_rule(wanted, rule_id, change)
+    for map_name, key in rule_with_data(wanted, rule_id):
         if (old := getattr(held, map_name).get(key)) is not None:
-            _mark_losses(old, entry)
-    return unit
+            _mark_losses(old, getattr(change, map_name)[key])
+    return change
 
 
 def with_all_rules(held: SmPolicyDecision, change: SmPolicyDecision) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Set
 
 from pcf.store.v1.subscriber_pb2 import RuleSlot, SmAssociation
 from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
+from pcf_grpc.sessions.decide.append_only import ANCHOR_ID
 from pcf_grpc.sessions.decide.draft import SESSION_RULE_ID
 from pcf_grpc.sessions.decide.layout import Wanted
 from pcf_grpc.sessions.decide.rule_data import Key, copy_rule
@@ -68,10 +69,18 @@ def mark_sent(
         association.has_new_question |= bool(in_doubt.last_req_rule_data)
         if in_doubt.pcscf_rest_indication:
             change.pcscf_rest_indication = True
-    add_requested_rule_data(association, wanted, change)
+    is_append_only = wanted.draft.profile.append_only
+    if is_append_only:
+        # It reports nothing.
+        association.has_new_question = False
+    else:
+        add_requested_rule_data(association, wanted, change)
     if uncertain.has_any(association):
         moot = restate if step.is_last else frozenset()
         uncertain.hand_to_message(association, change, wanted.draft.profile, moot)
+    if is_append_only and not step.is_last:
+        # Any other rule displaces the anchor as the SMF's last.
+        association.in_doubt.pcc_rules.get_or_create(ANCHOR_ID)
     uncertain.note_overtaking(association, change)
     return retried
 
