@@ -6,6 +6,7 @@ from pcf.store.v1.access_pb2 import AmfAssociation, AmfPolicy
 from pcf.v1 import am_policy_control_pb2 as am
 from pcf.v1 import ue_policy_control_pb2 as ue
 from pcf_common.causes import Cause
+from pcf_common.identities import spell_supi
 from pcf_common.problems import Problem
 from pcf_grpc.access import ursp_delivery
 from pcf_grpc.access.compare import PolicyUpdate, am_triggers, ue_triggers
@@ -29,7 +30,8 @@ _FOLLOW_UP_SECONDS = 0.1
 
 def create(tx: Tx, new: AmfAssociation) -> AmfPolicy:
     """Stores `new`, which has its id, request and UDR data, and returns the policy for the AMF."""
-    tx.record.supi = request_of(new).supi
+    # The association keeps the AMF's own spelling, by which that AMF finds the UE.
+    tx.record.supi = spell_supi(request_of(new).supi)
     _make_room(tx, new)
     associations = tx.record.registration.associations
     # It is the newest even if another replica's clock is ahead.

@@ -6,6 +6,7 @@ from typing import TypeVar
 from pcf.store.v1.access_pb2 import AmfAssociation, AmfPolicy
 from pcf.store.v1.subscriber_pb2 import Subscriber
 from pcf_common.causes import Cause
+from pcf_common.identities import supi_key
 from pcf_grpc.access import associations
 from pcf_grpc.access.neighbours import AccessNeighbours
 from pcf_grpc.access.reconcile import derive_wanted
@@ -28,7 +29,7 @@ class AccessDirectory:
         neighbours: AccessNeighbours,
     ) -> None:
         self._kind = kind
-        self._records = records
+        self.records = records
         self._ids = ids
         self.neighbours = neighbours
 
@@ -36,14 +37,14 @@ class AccessDirectory:
         """Gives `association` its id and UDR data, stores it, and returns the AMF's policy."""
         association.id = new_id()
         await self.neighbours.read_data(association)
-        key = self._kind.key(request_of(association).supi)
-        return await self._records.transact(
+        key = self._kind.key(supi_key(request_of(association).supi))
+        return await self.records.transact(
             self._kind, key, lambda tx: associations.create(tx, association)
         )
 
     async def read(self, kind: str, pol_asso_id: str) -> tuple[AmfAssociation, AmfPolicy]:
         key = await self._ids.key_of(self._kind, pol_asso_id, Cause.POLICY_ASSOCIATION_NOT_FOUND)
-        tx = await self._records.read(self._kind, key)
+        tx = await self.records.read(self._kind, key)
         association = associations.find(tx, kind, pol_asso_id)
         return association, derive_wanted(tx, association)[1]
 
@@ -54,4 +55,4 @@ class AccessDirectory:
         missing: Cause = Cause.POLICY_ASSOCIATION_NOT_FOUND,
     ) -> T:
         key = await self._ids.key_of(self._kind, pol_asso_id, missing)
-        return await self._records.transact(self._kind, key, change)
+        return await self.records.transact(self._kind, key, change)

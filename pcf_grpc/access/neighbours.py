@@ -9,6 +9,7 @@ from pcf.v1 import amf_neighbours_pb2 as pb
 from pcf.v1.amf_policy_pb2 import POLICY_ASSOCIATION_RELEASE_CAUSE_UE_SUBSCRIPTION
 from pcf.v1.udr_pb2 import SubscribeToPolicyDataRequest, SubscribeToPolicyDataResponse
 from pcf_common.causes import Cause
+from pcf_common.identities import spell_supi
 from pcf_common.problems import Problem
 from pcf_common.settings.neighbours import Udr
 from pcf_grpc.access.notifying import kind_of
@@ -98,7 +99,7 @@ def read_again(association: AmfAssociation) -> None:
 
 
 def _data_request(association: AmfAssociation) -> pb.GetAccessDataRequest:
-    supi = request_of(association).supi
+    supi = spell_supi(request_of(association).supi)
     return pb.GetAccessDataRequest(supi=supi, data=_DATA[kind_of(association)])
 
 

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from pcf.store.v1.access_pb2 import AmfAssociation, UePolicyCommand, UePolicyDelivery
 from pcf.v1.amf_neighbours_pb2 import AmfUeContext, TransferUeMessageRequest
+from pcf_common.identities import pei_key
 from pcf_grpc.access.record import Tx
 from pcf_grpc.engine.neighbours.calls import CALLBACK_ROOT, call_to
 from pcf_grpc.policy import ursp
@@ -59,8 +60,8 @@ def take_state(
     It does not give their versions, so those on record are kept only for the same PEI and HPLMN.
     """
     delivery = tx.record.registration.delivery
-    pei = association.ue.pei
-    is_same = (delivery.pei, delivery.home_plmn) == (pei, home_plmn)
+    pei = pei_key(association.ue.pei)
+    is_same = (pei_key(delivery.pei), delivery.home_plmn) == (pei, home_plmn)
     if state is not None and home_plmn:
         upscs = sorted(state.upscs(ursp.PlmnId.parse(home_plmn)))[:_MAX_SECTIONS]
         sections = {upsc: delivery.sections.get(upsc, "") if is_same else "" for upsc in upscs}

@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from pcf.store.v1.profile_pb2 import SubscriberProfile, Subscription
@@ -21,6 +21,7 @@ from pcf_grpc.policy.subscriber_list import check_subscription, distinct_names, 
 from pcf_grpc.policy.values.identifiers import parse_supi
 from pcf_grpc.sessions.record import Tx
 from pcf_grpc.subscriber.kind import SUBSCRIBER
+from pcf_grpc.subscriber.spellings import change_profile, earlier_records, key_of
 
 MAX_POLICY_COUNTERS = 64
 # Subscribers written at once. They share a commit, and requests get their turn between rounds.
@@ -33,18 +34,22 @@ class Subscribers:
 
     async def show(self, text: str) -> api.SubscriberStatus:
         supi = _supi(text, "supi")
-        return _status(await self._records.read(SUBSCRIBER, SUBSCRIBER.key(supi)), supi)
+        if await earlier_records(self._records, supi):
+            return _status(await change_profile(self._records, supi), supi)
+        return _status(await self._records.read(SUBSCRIBER, key_of(supi)), supi)
 
     async def update(self, request: api.UpdateSubscriberRequest) -> api.SubscriberStatus:
         supi = _supi(request.supi, "supi")
-        return _status(await self._change(supi, lambda tx: _update(tx, request)), supi)
+        return _status(
+            await change_profile(self._records, supi, lambda tx: _update(tx, request)), supi
+        )
 
     async def delete(self, text: str) -> None:
         def forget(tx: Tx) -> None:
             for field in ("subscription", "usage", "policy_counters"):
                 tx.record.profile.ClearField(field)
 
-        await self._change(_supi(text, "supi"), forget)
+        await change_profile(self._records, _supi(text, "supi"), forget)
 
     async def store_all(
         self, request: api.ImportSubscribersRequest
@@ -78,17 +83,8 @@ class Subscribers:
             profile.subscription.CopyFrom(subscription)
             profile.subscription.SetInParent()
 
-        await self._change(supi, replace)
+        await change_profile(self._records, supi, replace)
         return outcome
-
-    async def _change(self, supi: str, change: Callable[[Tx], None]) -> Tx:
-        def change_and_follow(tx: Tx) -> Tx:
-            tx.record.supi = supi
-            change(tx)
-            SUBSCRIBER.refresh(tx)
-            return tx
-
-        return await self._records.transact(SUBSCRIBER, SUBSCRIBER.key(supi), change_and_follow)
 
 
 def _update(tx: Tx, request: api.UpdateSubscriberRequest) -> None:

@@ -100,10 +100,14 @@ class _Reader:
     def read(self) -> SubscriberList:
         self._assign_columns()
         found: dict[str, Subscription] = {}
+        # The first spelling of each NAI, whose case tells no two subscribers apart.
+        spellings: dict[str, str] = {}
         for line, cells in self._rows():
             column = self._columns["supi"]
             try:
                 supi = parse_supi(cells[column])
+                if not supi.startswith("imsi-"):
+                    supi = spellings.setdefault(supi.lower(), supi)
                 column = self._columns.get("plan", column)
                 subscription = self._subscription(cells)
                 if found.setdefault(supi, subscription) != subscription:

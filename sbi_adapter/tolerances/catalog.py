@@ -34,6 +34,7 @@ class Fault(Enum):
     IPV6_SPELLING = "must be hexadecimal, in lower case and without leading zeros (RFC 5952)"
     MAC_SPELLING = "must be six pairs of hexadecimal digits joined by hyphens"
     RATE_SPELLING = 'must be a number, a space and bps, Kbps, Mbps, Gbps or Tbps: "64 Kbps"'
+    IDENTITY_SPELLING = 'must be spelt as in TS 29.571, such as "imsi-" or "msisdn-" and digits'
     DNAI_ALONE = "must have routeInfo or routeProfId"
 
 

@@ -16,6 +16,7 @@ from pcf.v1.options_pb2 import (
     FORMAT_MAC_ADDR,
 )
 from pcf_common.bitrate import respell_bit_rate
+from pcf_common.identities import spell_gpsi, spell_pei, spell_supi
 from sbi_adapter.codec import JsonObject
 from sbi_adapter.codec.scalars import is_date_time
 from sbi_adapter.tolerances.catalog import Fault, Path, Tolerate
@@ -154,6 +155,23 @@ def _bit_rate(text: str, path: Path, tolerate: Tolerate) -> str:
     return rate
 
 
+def _identity(spell: Callable[[str], str]) -> TextRepair:
+    """Only counts: the core respells it, and looks for what is stored under this spelling."""
+
+    def note(text: str, path: Path, tolerate: Tolerate) -> str:
+        if spell(text) != text:
+            tolerate(Fault.IDENTITY_SPELLING, path)
+        return text
+
+    return note
+
+
+# By the name of the field.
+IDENTITY_REPAIRS = {
+    "supi": _identity(spell_supi),
+    "gpsi": _identity(spell_gpsi),
+    "pei": _identity(spell_pei),
+}
 # By the name of the message.
 OBJECT_REPAIRS: dict[str, ObjectRepair] = {
     "AppSessionContextReqData": _app_session,

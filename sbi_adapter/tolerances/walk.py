@@ -13,6 +13,7 @@ from sbi_adapter.codec.scalars import is_text
 from sbi_adapter.tolerances.catalog import Fault, Path, Tolerate
 from sbi_adapter.tolerances.repairs import (
     ENTRY_NUMBERS,
+    IDENTITY_REPAIRS,
     OBJECT_REPAIRS,
     TEXT_REPAIRS,
     number_entries,
@@ -80,7 +81,9 @@ class _MemberWalker:
         self._nullable_elements = field.full_name in _NULLABLE_ELEMENTS
         self._container = dict if member.is_map else list if member.is_list else None
         self._refuses_empty_text = _refuses_empty_text(field)
-        self._repair_text = TEXT_REPAIRS.get(rules_of(field).format)
+        self._repair_text = TEXT_REPAIRS.get(
+            rules_of(field).format, IDENTITY_REPAIRS.get(field.name)
+        )
         self._object = walker_of(message, patch and not member.is_list) if message else None
         self._number = ENTRY_NUMBERS.get(message.name) if message and member.is_map else None
         self.is_plain = not (self._container or self._object or self._repair_text)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pcf.store.v1.access_pb2 import AmfAssociation
 from pcf.v1 import amf_neighbours_pb2 as api
 from pcf_common.causes import Cause
+from pcf_common.identities import is_ue
 from pcf_common.problems import Problem
 from pcf_grpc.access import ursp_delivery
 from pcf_grpc.access.directory import AccessDirectory
@@ -56,8 +57,8 @@ class AccessEvents:
             raise Problem(_MISSING, "the PCF does not subscribe to this data")
 
         def note(tx: Tx, association: AmfAssociation) -> None:
-            own_ids = {tx.record.supi, request_of(association).gpsi}
-            if not request.ue_ids or own_ids.intersection(request.ue_ids):
+            own_ids = tx.record.supi, request_of(association).gpsi
+            if not request.ue_ids or any(is_ue(ue_id, *own_ids) for ue_id in request.ue_ids):
                 read_again(association)
 
         await self._take(request.pol_asso_id, note)

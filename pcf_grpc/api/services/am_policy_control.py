@@ -5,6 +5,7 @@ from pcf.v1 import am_policy_control_pb2 as api
 from pcf_common.features import AmFeature
 from pcf_grpc.access import associations
 from pcf_grpc.access.directory import AccessDirectory
+from pcf_grpc.subscriber.spellings import join_spelling
 
 
 class AmPolicyControl:
@@ -18,6 +19,7 @@ class AmPolicyControl:
     ) -> api.CreateAmPolicyResponse:
         features = AmFeature.negotiate(request.request.supp_feat)
         association = AmfAssociation(am=request.request, features=features)
+        await join_spelling(self._directory.records, request.request.supi)
         policy = await self._directory.create(association)
         return api.CreateAmPolicyResponse(
             pol_asso_id=association.id, association=associations.am_body(policy, features)

@@ -1,7 +1,10 @@
 """The callbacks of the UDR (TS 29.519 5.3.2, 6.3.3) and the CHF (TS 29.594 4.2.4)."""
 
+import hmac
+
 from pcf.v1 import neighbour_events_pb2 as api
 from pcf_common.causes import Cause
+from pcf_common.identities import is_ue
 from pcf_common.problems import Problem
 from pcf_grpc.engine.ids import ResourceIds, not_found
 from pcf_grpc.engine.records import Records
@@ -10,6 +13,7 @@ from pcf_grpc.sessions.neighbours.chf import SpendingLimits
 from pcf_grpc.sessions.neighbours.session_neighbours import SessionNeighbours
 from pcf_grpc.sessions.record import Tx
 from pcf_grpc.subscriber.kind import SUBSCRIBER
+from pcf_grpc.subscriber.spellings import key_holding
 
 _MISSING = Cause.SUBSCRIPTION_NOT_FOUND
 # A version has 32 bits and wraps around, skipping 0. Room is left for the few increments that
@@ -39,8 +43,8 @@ class NeighbourEvents:
             association = tx.record.sm_associations.get(request.sm_policy_id)
             if association is None:
                 raise not_found(_MISSING, request.sm_policy_id)
-            own_ids = {tx.record.supi, association.context.gpsi}
-            if request.ue_ids and own_ids.isdisjoint(request.ue_ids):
+            own_ids = tx.record.supi, association.context.gpsi
+            if request.ue_ids and not any(is_ue(ue_id, *own_ids) for ue_id in request.ue_ids):
                 return
             session = association.policy_state.udr
             if is_influence:
@@ -60,7 +64,7 @@ class NeighbourEvents:
         limits = self._limits()
         await self._records.transact(
             SUBSCRIBER,
-            SUBSCRIBER.key(request.status.supi),
+            await self._key_with(request.status.supi, request.token),
             lambda tx: limits.take_report(tx, request.token, request.status),
         )
         return api.ReportSpendingLimitsResponse()
@@ -71,10 +75,16 @@ class NeighbourEvents:
         limits = self._limits()
         await self._records.transact(
             SUBSCRIBER,
-            SUBSCRIBER.key(request.termination.supi),
+            await self._key_with(request.termination.supi, request.token),
             lambda tx: limits.take_termination(tx, request.token),
         )
         return api.EndSpendingLimitsResponse()
+
+    async def _key_with(self, supi: str, token: str) -> str:
+        def holds(tx: Tx) -> bool:
+            return hmac.compare_digest(tx.record.spending_limits.token.encode(), token.encode())
+
+        return await key_holding(self._records, supi, holds)
 
     def _limits(self) -> SpendingLimits:
         if self._neighbours.limits is None:

@@ -8,6 +8,7 @@ from typing import TypeVar
 from pcf.v1 import policy_authorization_pb2 as api
 from pcf.v1.app_session_pb2 import AppSessionContextReqData
 from pcf_common.causes import Cause
+from pcf_common.dnns import same_dnn
 from pcf_common.messages import entries_of
 from pcf_common.problems import Problem
 from pcf_grpc.bdt.directory import TransferDirectory
@@ -22,6 +23,7 @@ from pcf_grpc.sessions.neighbours.session_neighbours import SessionNeighbours
 from pcf_grpc.sessions.record import Tx, find_app_session
 from pcf_grpc.sessions.ue_addresses import addresses_in, is_covered, lookup_rounds
 from pcf_grpc.subscriber.kind import SUBSCRIBER
+from pcf_grpc.subscriber.spellings import key_holding
 
 T = TypeVar("T")
 
@@ -137,7 +139,13 @@ class PolicyAuthorization:
         if addresses_in(data):
             await self._transact_bound(data, restore, match_identities=True)
         else:
-            await self._records.transact(SUBSCRIBER, SUBSCRIBER.key(data.supi), restore)
+
+            def has_dnn(tx: Tx) -> bool:
+                associations = tx.record.sm_associations.values()
+                return any(same_dnn(each.context.dnn, data.dnn) for each in associations)
+
+            key = await key_holding(self._records, data.supi, has_dnn)
+            await self._records.transact(SUBSCRIBER, key, restore)
         return api.RestorePcscfResponse()
 
     async def _transact_bound(
@@ -177,11 +185,11 @@ class PolicyAuthorization:
         """
         if len(keys) == 1:
             return keys[0]
-        subscribers = [(await self._records.read(SUBSCRIBER, key)).record for key in keys]
-        candidates = [one for record in subscribers for one in record.sm_associations.values()]
+        subscribers = [await self._records.read(SUBSCRIBER, key) for key in keys]
+        candidates = [one for tx in subscribers for one in tx.record.sm_associations.values()]
         emergency = self._records.inputs.policy.emergency
         association = bind(data, candidates, match_identities, emergency.serves)
-        return SUBSCRIBER.key(association.context.supi)
+        return next(tx.key for tx in subscribers if association.id in tx.record.sm_associations)
 
     async def _transfer_policy(self, bdt_ref_id: str) -> TransferPolicy | None:
         return await self._transfers.resolve(bdt_ref_id) if bdt_ref_id else None

@@ -5,6 +5,7 @@ from pcf.v1 import ue_policy_control_pb2 as api
 from pcf_common.features import UeFeature
 from pcf_grpc.access import associations
 from pcf_grpc.access.directory import AccessDirectory
+from pcf_grpc.subscriber.spellings import join_spelling
 
 
 class UePolicyControl:
@@ -18,6 +19,7 @@ class UePolicyControl:
     ) -> api.CreateUePolicyResponse:
         features = UeFeature.negotiate(request.request.supp_feat)
         association = AmfAssociation(ue=request.request, features=features)
+        await join_spelling(self._directory.records, request.request.supi)
         policy = await self._directory.create(association)
         return api.CreateUePolicyResponse(
             pol_asso_id=association.id, association=associations.ue_body(policy, features)

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 from pcf.store.v1.mbs_pb2 import MbsService
 from pcf.v1.mbs_pb2 import MbsMediaComp
+from pcf_common.dnns import dnn_key, full_dnn, network_identifier
 from pcf_grpc.policy.definitions.catalogue import Definitions
 from pcf_grpc.policy.facts.media import MEDIA_TYPES, MediaTypeWord, ResPrio
 from pcf_grpc.policy.reading.model import Name, OneOrMany
 from pcf_grpc.policy.rules.matching import Match, View, fact
-from pcf_grpc.policy.values.identifiers import Slice, Sst, slice_text
+from pcf_grpc.policy.values.identifiers import Slice, Sst, plmn_text, slice_text
 from pcf_grpc.policy.values.mbs_identifiers import (
     GroupAddress,
     SourceAddress,
@@ -52,6 +53,15 @@ class MbsView(View):
     @fact
     def dnn(self) -> str:
         return self._service.dnn.lower()
+
+    @fact
+    def dnns(self) -> list[str]:
+        """Without an operator identifier it is that of the TMGI's PLMN, or of a home PLMN."""
+        dnn = dnn_key(self._service.dnn)
+        if (name := network_identifier(dnn)) != dnn:
+            return [name, dnn]
+        plmns = {plmn_text(self._service.session_id.tmgi.plmn_id), *self.definitions.home_plmns}
+        return [dnn, *(full_dnn(dnn, *plmn.split("-")) for plmn in plmns if plmn)]
 
     @fact
     def slice(self) -> str:

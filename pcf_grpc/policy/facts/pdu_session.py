@@ -14,6 +14,7 @@ from pcf.v1.common_pb2 import (
     PduSessionType,
 )
 from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData
+from pcf_common.dnns import dnn_key, full_dnn, network_identifier
 from pcf_grpc.policy.definitions.catalogue import Definitions
 from pcf_grpc.policy.definitions.load_levels import LoadLevelName
 from pcf_grpc.policy.facts.ue import UeMatch, UeView
@@ -81,6 +82,17 @@ class SessionView(UeView):
     @fact
     def dnn(self) -> str:
         return self._context.dnn.lower()
+
+    @fact
+    def dnns(self) -> list[str]:
+        """Without an operator identifier it is that of the subscriber's PLMN (TS 23.003 9.1.2)."""
+        dnn = dnn_key(self._context.dnn)
+        if (name := network_identifier(dnn)) != dnn:
+            return [name, dnn]
+        if self._supi.startswith("imsi-"):
+            # An IMSI does not show how long its MNC is.
+            return [dnn, *(full_dnn(dnn, self._supi[5:8], self._supi[8:end]) for end in (10, 11))]
+        return [dnn, *(full_dnn(dnn, *plmn.split("-")) for plmn in self.definitions.home_plmns)]
 
     @fact
     def slice(self) -> str:

@@ -8,6 +8,7 @@ from pydantic import Field
 from pcf.store.v1.subscriber_pb2 import Subscriber
 from pcf.v1.common_pb2 import AccessType, PlmnIdNid, RatType
 from pcf.v1.location_pb2 import UserLocation
+from pcf_common.identities import gpsi_key, imei_of, pei_key, supi_key
 from pcf_grpc.policy.definitions.allowances import AllowanceName
 from pcf_grpc.policy.definitions.areas import AreaName
 from pcf_grpc.policy.definitions.catalogue import Definitions
@@ -72,7 +73,7 @@ class UeView(View):
         self.now = now
         self.subscriber = subscriber
         self._ue = ue
-        self._supi = ue.supi.lower()
+        self._supi = supi_key(ue.supi)
         self._entry = entry = definitions.directory.find(self._supi)
         self._stored = subscriber.profile.subscription
         self.plan_name = self._stored.plan.lower() or (entry.plan if entry else "")
@@ -87,11 +88,15 @@ class UeView(View):
 
     @fact
     def gpsi(self) -> str:
-        return self._ue.gpsi.lower()
+        return gpsi_key(self._ue.gpsi)
 
     @fact
     def pei(self) -> str:
-        return self._ue.pei.lower()
+        return pei_key(self._ue.pei)
+
+    @fact
+    def imei(self) -> str:
+        return imei_of(self._ue.pei)
 
     @fact
     def known(self) -> bool:

@@ -19,7 +19,7 @@ from pcf_grpc.policy.rules.matching import Match
 
 # These see the condition with no white space, with @ for `in`, and with its strings as $0, $1 and
 # so on. An operand must stand alone, which the 'n' of `rat == 'n' + 'r'` does not.
-_COMPARISONS = [
+COMPARISONS = [
     re.compile(rf"(?<![^(\[,?:&|]){comparison}(?![^)\],?:&|])")
     for comparison in (
         r"(?P<fact>\w+)[=!]=(?P<strings>\$\d+)",
@@ -49,23 +49,28 @@ def check_names(text: str, keys: type[Match], definitions: Definitions) -> None:
             raise ValueError(reason)
 
 
-def _compared(text: str) -> Iterator[tuple[str, str]]:
-    """Pairs of a variable and a string that it is compared with."""
+def bare_code(text: str) -> tuple[str, list[str], list[str]]:
+    """The condition as COMPARISONS see it, its quoted strings, and its loops' variables."""
     strings: list[str] = []
 
     def set_aside(string: re.Match[str]) -> str:
         if string[0].startswith("//"):
             return ""
-        strings.append(string[0][1:-1])
+        strings.append(string[0])
         return f"${len(strings) - 1}"
 
     code = re.sub(rf"{STRING}|//.*", set_aside, text)
     loop_variables = re.findall(rf"{LOOP}\s*(\w+)", code)
-    code = re.sub(r"\s", "", re.sub(r"\bin\b", "@", code))
-    for pattern in _COMPARISONS:
+    return re.sub(r"\s", "", re.sub(r"\bin\b", "@", code)), strings, loop_variables
+
+
+def _compared(text: str) -> Iterator[tuple[str, str]]:
+    """Pairs of a variable and a string that it is compared with."""
+    code, strings, loop_variables = bare_code(text)
+    for pattern in COMPARISONS:
         for comparison in pattern.finditer(code):
             for number in re.findall(r"\d+", comparison["strings"]):
-                string = strings[int(number)]
+                string = strings[int(number)][1:-1]
                 if comparison["fact"] not in loop_variables and "\\" not in string:
                     yield comparison["fact"], string
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any, NamedTuple, TypeVar, cast
 
 from pydantic import field_validator
 
+from pcf_common.dnns import dnn_key
 from pcf_grpc.policy.definitions.catalogue import Definitions
 from pcf_grpc.policy.reading.errors import quote
 from pcf_grpc.policy.reading.model import Model, OneOrMany
@@ -87,6 +88,9 @@ class Subject(NamedTuple):
         return self.key if self.entry is None else f"{self.key} {self.entry}"
 
 
+_DNNS = Subject("dnn", "dnns", None)
+
+
 class Match(Model):
     """Every key must hold. A key with a list holds if any item does."""
 
@@ -129,15 +133,17 @@ class Column:
         self.wanted = wanted
         self.users = sum(1 << number for number in wanted)
         self.others = ~self.users
+        self._of_dnns = subject.fact == "dnn"
         self.by_value: dict[Any, int] = defaultdict(int)
         for number, values in wanted.items():
-            for value in values:
+            for value in map(dnn_key, values) if self._of_dnns else values:
                 self.by_value[value] |= 1 << number
         of_supis = isinstance(next(iter(self.by_value)), SupiSet)
         self._supis = SupiIndex(self.by_value.items()) if of_supis else None
 
     def passing(self, view: View) -> int:
-        value = self.subject.read(view)
+        # A DNN goes by several names.
+        value = (_DNNS if self._of_dnns else self.subject).read(view)
         if self._supis:
             return self.others | self._supis.holding(value)
         if type(value) is not list:

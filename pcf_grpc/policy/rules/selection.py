@@ -1,11 +1,13 @@
 """Which of a section's rules apply. A set of rules is an integer with bit n set for rule n."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from pcf_grpc.policy.definitions.catalogue import Definitions
 from pcf_grpc.policy.reading.source import show
 from pcf_grpc.policy.rules.condition_names import check_names
+from pcf_grpc.policy.rules.condition_spellings import respelt
 from pcf_grpc.policy.rules.conditions import Condition
 from pcf_grpc.policy.rules.matching import Match, MatchIndex, View, facts_of, numbers
 
@@ -38,6 +40,10 @@ class Selector:
                 if rule.when:
                     self._conditions[number] = Condition(rule.when, view)
                     check_names(rule.when, type(rule.match), definitions)
+                    # Mistakes are found first, in the condition as it is written.
+                    if (text := respelt(rule.when)) != rule.when:
+                        with suppress(ValueError):
+                            self._conditions[number] = Condition(text, view)
             except ValueError as error:
                 definitions.source.complain((key, number, "when"), f"when: {error}")
         self._conditional = sum(1 << number for number in self._conditions)

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from pcf.v1 import am_policy_control_pb2 as n15
 from pcf.v1.common_pb2 import Snssai
+from pcf_common.dnns import same_dnn
 from pcf_grpc.policy.definitions.areas import AreaName
 from pcf_grpc.policy.definitions.catalogue import Definitions
 from pcf_grpc.policy.facts.registration import (
@@ -64,8 +65,8 @@ class DnnReplacement(Model):
 
 
 def is_among(dnn: str, dnns: Sequence[str]) -> bool:
-    """Whether `dnn` is in `dnns`, ignoring case. An empty list stands for every DNN."""
-    return not dnns or dnn.lower() in map(str.lower, dnns)
+    """Whether `dnn` is in `dnns`, however it is spelt. An empty list stands for every DNN."""
+    return not dnns or any(same_dnn(dnn, each) for each in dnns)
 
 
 class AccessSettings(Refusable):

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Annotated
 
 from pcf_common.bitrate import MAX_BIT_RATE
+from pcf_common.dnns import network_identifier
 from pcf_common.emergency import is_emergency_dnn
 from pcf_grpc.policy.definitions.arp import Arp, fill_arp, priority_or, show_arp
 from pcf_grpc.policy.definitions.catalogue import Definitions
@@ -40,7 +41,8 @@ class EmergencySection:
     def __init__(self, entry: Emergency | None, definitions: Definitions) -> None:
         self._entry = entry = entry or Emergency.model_construct()
         self._source = definitions.source
-        self.dnns = frozenset(entry.dnn)
+        # A call for help is served whichever operator its DNN names.
+        self.dnns = frozenset(map(network_identifier, entry.dnn))
         self._arp = fill_arp(entry.arp.terms(), _ARP) if entry.arp else _ARP
         self.allows_unmarked = entry.allow_unmarked
         # What the operator should be told of a policy that has no mistake.
@@ -63,7 +65,7 @@ class EmergencySection:
         )
 
     def serves(self, dnn: str) -> bool:
-        return is_emergency_dnn(dnn, self.dnns)
+        return is_emergency_dnn(network_identifier(dnn), self.dnns)
 
     def session(self, trace: Trace | None) -> SessionTerms:
         terms = self._terms

@@ -7,6 +7,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from pcf_common.identities import supi_key
 from pcf_grpc.policy.definitions.catalogue import Definitions
 from pcf_grpc.policy.definitions.ursp_bookings import Booking, with_bookings
 from pcf_grpc.policy.definitions.ursp_rules import LAST_PRECEDENCE, UrspRuleEntry
@@ -180,7 +181,7 @@ class UePolicySection:
         request = facts.association.ue
         serving = plmn_text(request.serving_plmn) or plmn_text(request.guami.plmn_id)
         ours = sorted(self._definitions.home_plmns) or [serving]
-        if not request.supi.lower().startswith("imsi-"):
+        if not (supi := supi_key(request.supi)).startswith("imsi-"):
             return serving if serving in ours else ours[0]
-        imsi = request.supi[len("imsi-") :]
+        imsi = supi.removeprefix("imsi-")
         return next((plmn for plmn in ours if imsi.startswith(plmn.replace("-", ""))), "")

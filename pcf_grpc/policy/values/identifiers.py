@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Annotated, NamedTuple
 
 from pcf.v1.common_pb2 import PlmnId, PlmnIdNid, Snssai
+from pcf_common.identities import spell_supi
 from pcf_grpc.policy.reading.errors import quote
 from pcf_grpc.policy.reading.model import Model, Scalar, short_or_long
 from pcf_grpc.policy.values.quantities import integer
@@ -107,16 +108,17 @@ def parse_supi(text: str) -> str:
             f"{quote(text)} is an IMSI that a spreadsheet has rounded; "
             "format the column as text and enter it again"
         )
-    if match := re.fullmatch(r"(imsi-)?([0-9]{5,15})", text.lower()):
+    supi = spell_supi(text)
+    if re.fullmatch(r"imsi-[0-9]{5,15}", supi):
         # 001010000000001 becomes 1010000000001 in a column of numbers.
-        if not match[1] and len(match[2]) < 15:
+        if text[0].isdigit() and len(supi.removeprefix("imsi-")) < 15:
             raise ValueError(
                 f"{quote(text)} has fewer than 15 digits, so it may have lost its leading zeros; "
                 f"restore them, or write imsi-{text} if it is whole"
             )
-        return f"imsi-{match[2]}"
-    if (match := re.fullmatch(r"(?i)(nai|gci|gli)-([^\s*]{1,252})", text)) and text.isprintable():
-        return f"{match[1].lower()}-{match[2]}"
+        return supi
+    if re.fullmatch(r"(nai|gci|gli)-[^\s*]{1,252}", supi) and text.isprintable():
+        return supi
     raise ValueError(f"{quote(text)} is not a SUPI; write it like imsi-001010000000001")
 
 

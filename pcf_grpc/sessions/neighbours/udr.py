@@ -12,6 +12,7 @@ from pcf.v1.common_pb2 import Snssai
 from pcf.v1.sm_policy_control_pb2 import SM_POLICY_ASSOCIATION_RELEASE_CAUSE_UE_SUBSCRIPTION
 from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData
 from pcf_common.causes import Cause
+from pcf_common.dnns import dnn_key, network_identifier, same_dnn
 from pcf_common.problems import Problem
 from pcf_common.settings.neighbours import Udr
 from pcf_grpc.engine.delivery.neighbour_queries import NeighbourQueries
@@ -125,7 +126,9 @@ class SessionData:
             ):
                 subscription.notification_uri = f"{CALLBACK_ROOT}/influence-data/{association.id}"
                 if self._settings.combined_influence_filters:
-                    subscription.dnns.append(context.dnn)
+                    subscription.dnns.extend(
+                        dict.fromkeys((context.dnn, network_identifier(context.dnn)))
+                    )
                     subscription.snssais.append(context.slice_info)
                 request = pb.SubscribeToInfluenceDataRequest(subscription=subscription)
                 yield Wanted(f"{association.id}/{whose}", request)
@@ -158,12 +161,16 @@ def _for_session(data: pb.SmPolicyData, context: SmPolicyContextData) -> pb.SmPo
 
     UDRs spell the map keys of slices in different ways, so only the entries are compared.
     """
-    for of_slice in data.sm_policy_snssai_data.values():
-        if _same_slice(of_slice.snssai, context):
-            for of_dnn in of_slice.sm_policy_dnn_data.values():
-                if of_dnn.dnn.lower() == context.dnn.lower():
-                    return of_dnn
-    return pb.SmPolicyDnnData()
+    found = [
+        of_dnn
+        for of_slice in data.sm_policy_snssai_data.values()
+        if _same_slice(of_slice.snssai, context)
+        for of_dnn in of_slice.sm_policy_dnn_data.values()
+        if same_dnn(of_dnn.dnn, context.dnn)
+    ]
+    # The DNN as the SMF gave it comes first.
+    found.sort(key=lambda of_dnn: (dnn_key(of_dnn.dnn) != dnn_key(context.dnn), of_dnn.dnn))
+    return found[0] if found else pb.SmPolicyDnnData()
 
 
 def _same_slice(snssai: Snssai, context: SmPolicyContextData) -> bool:
@@ -217,7 +224,7 @@ def _influence_on(
 ) -> Iterator[pb.TrafficInfluData]:
     for data in response.data:
         in_slice = not data.HasField("snssai") or _same_slice(data.snssai, context)
-        if in_slice and data.dnn.lower() in ("", context.dnn.lower()):
+        if in_slice and (not data.dnn or same_dnn(data.dnn, context.dnn)):
             yield data
 
 

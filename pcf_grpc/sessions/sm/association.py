@@ -92,6 +92,12 @@ def delete_association(tx: Tx, sm_policy_id: str, data: SmPolicyDeleteData) -> N
     reconcile_others(tx)
 
 
+def give_way(tx: Tx, request: CreateSmPolicyRequest) -> None:
+    """Removes from this record the association that a create in another has replaced."""
+    _replace_colliding(tx, request.context, request.origination_time.ToMilliseconds() / 1000)
+    reconcile_others(tx)
+
+
 def _replace_colliding(tx: Tx, context: SmPolicyContextData, origination_time: float) -> None:
     """The same PDU session id again replaces its association, unless it is older (4.2.7)."""
     pdu_session_id, is_emergency = context.pdu_session_id, tx.inputs.policy.emergency.serves

@@ -2,6 +2,7 @@
 
 from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData
 from pcf_common.causes import Cause
+from pcf_common.identities import spell_gpsi, spell_pei, supi_key
 from pcf_common.problems import Problem
 from pcf_grpc.policy import Policy
 
@@ -9,11 +10,16 @@ MAX_SUPI_OCTETS = 256
 
 
 def identify(context: SmPolicyContextData, policy: Policy, sm_policy_id: str) -> None:
-    """Leaves in `context.supi` the name of the record that the PDU session goes into.
+    """Spells the identities as 3GPP does. `context.supi` then names the PDU session's record.
 
     A SUPI that was not authenticated may be a placeholder, or someone else's. Such a UE is known
     by its equipment instead, so that it can replace or use nothing of a subscriber's.
     """
+    context.supi = supi_key(context.supi)
+    if context.gpsi:
+        context.gpsi = spell_gpsi(context.gpsi)
+    if context.pei:
+        context.pei = spell_pei(context.pei)
     if not context.supi:
         if not policy.emergency.serves(context.dnn):
             raise Problem(Cause.MANDATORY_IE_MISSING, "/supi is missing", param="/supi")

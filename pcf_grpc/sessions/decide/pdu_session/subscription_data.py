@@ -6,6 +6,7 @@ from dataclasses import replace
 from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
 from pcf.v1.udr_pb2 import SmPolicyDnnData
 from pcf_common.bitrate import format_bit_rate
+from pcf_common.dnns import same_dnn
 from pcf_grpc.policy.definitions.usage_limits import quota_of
 from pcf_grpc.policy.facts.policy_counters import next_activation
 from pcf_grpc.policy.terms import Rates
@@ -47,7 +48,7 @@ def _limit_guaranteed_rate(draft: Draft, data: SmPolicyDnnData) -> None:
     here = {
         association.id
         for association in subscriber.sm_associations.values()
-        if association.context.dnn.lower() == context.dnn.lower()
+        if same_dnn(association.context.dnn, context.dnn)
         and association.context.slice_info == context.slice_info
     }
     elsewhere = [app for app in subscriber.app_sessions.values() if app.sm_policy_id not in here]
