@@ -34,7 +34,8 @@ def flow_rate(
         maximum = _asked(sub, direction) or _rtcp_rate(component, media_rate)
         if not maximum:
             siblings = max(_asked(other, direction) for other in component.med_sub_comps.values())
-            maximum = _five_percent(max(siblings or default, minimum))
+            media_rate = siblings or default
+            maximum = _five_percent(media_rate and max(media_rate, minimum))
     else:
         maximum = _asked(sub, direction) or _asked(component, direction) or default
         # The table guarantees `mirBw` whatever the maximum, and a GBR cannot pass its MBR.
