@@ -51,13 +51,25 @@ def endpoints_in(profiles: list[Any], nf_type: str) -> frozenset[str]:
     return frozenset(islice(endpoints, MAX_ENDPOINTS))
 
 
+def api_root_of(profile: JsonObject) -> str | None:
+    """That of the function's first service."""
+    roots = (
+        root for _, offer in _offers([profile]) for root in _api_roots(offer, profile, hosts=1)
+    )
+    return next(roots, None)
+
+
+def services_of(profile: JsonObject) -> list[JsonObject]:
+    return _objects(profile.get("nfServiceList")) or _objects(profile.get("nfServices"))
+
+
 def _offers(profiles: list[Any]) -> Iterator[tuple[JsonObject, JsonObject]]:
     """Each service that is in use, with its function's profile."""
     return (
         (profile, offer)
         for profile in _objects(profiles)
         if profile.get("nfStatus", "REGISTERED") == "REGISTERED"
-        for offer in _objects(profile.get("nfServiceList")) or _objects(profile.get("nfServices"))
+        for offer in services_of(profile)
         if offer.get("nfServiceStatus", "REGISTERED") == "REGISTERED"
     )
 
