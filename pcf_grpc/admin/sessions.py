@@ -7,6 +7,7 @@ from typing import Any
 
 from pcf.v1 import admin_sessions_pb2 as api
 from pcf_common.causes import Cause
+from pcf_common.dnns import same_dnn
 from pcf_common.problems import Problem
 from pcf_grpc.admin.cutting import cut_to_fit
 from pcf_grpc.admin.scanning import fill_page, rows_after
@@ -20,6 +21,7 @@ from pcf_grpc.engine.store import Row
 from pcf_grpc.engine.transaction import Transaction
 from pcf_grpc.policy.inputs import Inputs
 from pcf_grpc.policy.reading.errors import quote, suggest
+from pcf_grpc.subscriber.spellings import earlier_records
 
 Tx = Transaction[Any, Inputs]
 
@@ -117,6 +119,7 @@ class Sessions:
 
     async def _keys_about(self, types: Sequence[SessionType[Any]], subject: str) -> set[str]:
         keys = set(await self._keys_with(subject))
+        keys.update(tx.key for tx in await earlier_records(self._records, subject))
         for session_type in types:
             keys.update(await session_type.find(self._records.store, subject))
         return keys
@@ -145,7 +148,7 @@ def _types_named(name: str) -> Sequence[SessionType[Any]]:
 def _is_wanted(
     session_type: SessionType[Any], tx: Tx, session_id: str, subject: str, dnn: str
 ) -> bool:
-    if dnn and session_type.summary(tx.record, session_id).dnn.lower() != dnn.lower():
+    if dnn and not same_dnn(session_type.summary(tx.record, session_id).dnn, dnn):
         return False
     return subject in ("", session_id) or session_type.concerns(tx.record, session_id, subject)
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from tests.admin.operating import downlink
+from tests.admin.operating import Operator, downlink
 from tests.neighbours.sessions import session
-from tests.support import Smf, new_supi
+from tests.support import APP_SESSIONS, Af, Smf, new_supi
 from tests.support.udr import sm_data
 
 FULL = "ims.mnc070.mcc999.gprs"
@@ -27,6 +27,37 @@ FULL = "ims.mnc070.mcc999.gprs"
 )
 def test_rules_match_it(pcf, dnn, plmn, mbps):
     assert downlink(Smf(pcf, dnn=dnn, supi=new_supi().replace("00101", plmn, 1)).open()) == mbps
+
+
+@pytest.mark.parametrize(
+    ("at_smf", "at_af", "status"),
+    [
+        (FULL, "ims", 201),
+        ("ims", FULL.upper(), 201),
+        (FULL, "ims.mnc70.mcc999.gprs", 201),
+        (FULL, "ims.mnc001.mcc001.gprs", 500),
+        ("ims.example", "ims", 500),
+    ],
+)
+def test_an_af_binds_by_either_form(pcf, at_smf, at_af, status):
+    smf = Smf(pcf, dnn=at_smf).open()
+    assert Af(smf, dnn=at_af).create().status == status
+    listed = Operator(pcf).sessions(subject=smf.supi, dnn=at_af, type="sm_policy")
+    assert len(listed) == (status == 201)
+
+
+def test_a_pcscf_is_restored_by_either_form_and_any_spelling(pcf):
+    smf = Smf(pcf, dnn=FULL).open()
+    request = {"supi": smf.supi.removeprefix("imsi-"), "dnn": "ims"}
+    pcf.http.post(APP_SESSIONS + "/pcscf-restoration", request).expect(204)
+    smf.wait_for(lambda: {"pcscfRestIndication": True} in smf.notifications)
+
+
+def test_an_address_passes_from_one_form_to_the_other(pcf):
+    old = Smf(pcf, dnn="ims").open()
+    new = Smf(pcf, dnn=FULL, ipv4Address=old.ipv4).open()
+    Af(new, dnn="ims").open()
+    assert (len(old.sync()), len(new.sync())) == (0, 2)
 
 
 @pytest.mark.parametrize(

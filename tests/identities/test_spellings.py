@@ -7,7 +7,7 @@ from pcf.v1.sm_policy_control_pb2 import CreateSmPolicyRequest
 from pcf.v1.sm_policy_control_pb2_grpc import SmPolicyControlServiceStub
 from tests.admin.operating import Operator, downlink, run_json
 from tests.admin.terminal import run
-from tests.support import SM_POLICIES, Smf, new_supi, refusal
+from tests.support import SM_POLICIES, Af, Smf, new_supi, refusal
 from tests.support.amf import Amf
 from tests.support.udr import sm_data
 
@@ -101,6 +101,15 @@ def test_all_spellings_draw_on_one_allowance_and_replace_one_another(pcf):
     # As SD-Core's SMF names it.
     pcf.http.post(f"{SM_POLICIES}/{digits(supi)}-1/delete", {}).expect(204)
     assert second.get().status == 404
+
+
+@pytest.mark.parametrize("member", ["supi", "gpsi"])
+def test_an_af_names_the_older_holder_of_an_address_in_any_spelling(pcf, member):
+    supi = new_supi()
+    old = Smf(pcf, supi=supi, gpsi=f"msisdn-{digits(supi)}").open()
+    new = Smf(pcf, ipv4Address=old.ipv4).open()
+    Af(old, **{member: {"supi": "", "gpsi": "+"}[member] + digits(supi)}).open()
+    assert (len(old.sync()), len(new.sync())) == (2, 0)
 
 
 def test_the_udr_is_asked_for_the_supi_as_3gpp_spells_it(pcf, udr):

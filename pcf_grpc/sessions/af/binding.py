@@ -6,7 +6,9 @@ from pcf.store.v1.subscriber_pb2 import SmAssociation
 from pcf.v1.app_session_pb2 import AppSessionContextReqData
 from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData
 from pcf_common.causes import Cause
+from pcf_common.dnns import same_dnn
 from pcf_common.emergency import is_emergency_urn
+from pcf_common.identities import gpsi_key, supi_key
 from pcf_common.problems import Problem
 from pcf_grpc.policy.values.identifiers import slice_text
 from pcf_grpc.sessions.ue_addresses import addresses_in, has_lost, is_covered, match_length
@@ -76,7 +78,7 @@ def _differences(
 ) -> list[str]:
     """The PDU session's values that differ from the AF's, as text; empty if they match."""
     differences = []
-    if request.dnn and request.dnn.lower() != context.dnn.lower():
+    if request.dnn and not same_dnn(request.dnn, context.dnn):
         differences.append(f"DNN {context.dnn!r}")
     if request.HasField("slice_info") and slice_text(request.slice_info) != slice_text(
         context.slice_info
@@ -85,15 +87,18 @@ def _differences(
     if request.ip_domain and request.ue_ipv4 and request.ip_domain != context.ip_domain:
         differences.append(f"IP domain {context.ip_domain!r}")
     if match_identities:
-        for given, known in ((request.supi, context.supi), (request.gpsi, context.gpsi)):
-            if given and known and given != known:
+        pairs = (supi_key, request.supi, context.supi), (gpsi_key, request.gpsi, context.gpsi)
+        for key, given, known in pairs:
+            if given and known and key(given) != key(known):
                 differences.append("another identity")
     return differences
 
 
 def _identities_shared(request: AppSessionContextReqData, context: SmPolicyContextData) -> int:
     """A rank, in which the SUPI counts for more than the GPSI."""
-    return 2 * (request.supi == context.supi) + bool(request.gpsi and request.gpsi == context.gpsi)
+    has_supi = bool(request.supi) and supi_key(request.supi) == supi_key(context.supi)
+    has_gpsi = bool(request.gpsi) and gpsi_key(request.gpsi) == gpsi_key(context.gpsi)
+    return 2 * has_supi + has_gpsi
 
 
 def _no_match(

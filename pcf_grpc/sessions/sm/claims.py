@@ -7,6 +7,7 @@ from typing import NamedTuple
 from pcf.store.v1.subscriber_pb2 import SmAssociation
 from pcf.v1.sm_policy_control_pb2 import CreateSmPolicyRequest
 from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData, SmPolicyUpdateContextData
+from pcf_common.dnns import same_dnn
 from pcf_grpc.engine.callback_uris import route_of
 from pcf_grpc.engine.ownership import may_replace
 from pcf_grpc.policy.values.identifiers import slice_text
@@ -132,7 +133,7 @@ def _may_be_stale(association: SmAssociation, claim: Claim) -> bool:
 def _in_the_same_network(association: SmAssociation, own: SmPolicyContextData) -> set[Prefix]:
     """Each DNN of each slice has addresses of its own, and so has each IPv4 domain in it."""
     context = association.context
-    if context.dnn.lower() != own.dnn.lower():
+    if not same_dnn(context.dnn, own.dnn):
         return set()
     if slice_text(context.slice_info) != slice_text(own.slice_info):
         return set()

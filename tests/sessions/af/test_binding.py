@@ -66,7 +66,7 @@ def test_two_pdu_sessions_of_one_subscriber(pcf, smf):
     [
         {"ueIpv4": "192.0.2.77"},
         {"dnn": "internet"},
-        {"dnn": "ims.mnc001.mcc001.gprs"},
+        {"dnn": "ims.example"},
         {"sliceInfo": {"sst": 2}},
         {"sliceInfo": {"sst": 1, "sd": "000001"}},
         {"ipDomain": "north"},
