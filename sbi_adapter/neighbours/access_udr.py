@@ -1,7 +1,7 @@
 """Nudr_DataRepository: access and mobility policy data, and UE policy sets (TS 29.519 5.2)."""
 
 from pcf.v1 import amf_neighbours_pb2 as pb
-from sbi_adapter.neighbours.operations import Call, NeighbourApi, body_of
+from sbi_adapter.neighbours.operations import Call, NeighbourApi
 from sbi_adapter.neighbours.udr import UDR
 from sbi_adapter.transport.uri import path_of
 
@@ -16,5 +16,5 @@ async def get_access_data(call: Call, request: pb.GetAccessDataRequest) -> pb.Ge
         discovery={"supi": request.supi},
         also=(404,),
     )
-    data = None if answer.status in (204, 404) else body_of(answer, pb.AccessData)
+    data = None if answer.status in (204, 404) else call.body_of(answer, pb.AccessData)
     return pb.GetAccessDataResponse(data=data)

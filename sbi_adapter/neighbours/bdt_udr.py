@@ -1,7 +1,7 @@
 """Nudr_DataRepository: background data transfer data (TS 29.519 5.2.8, 5.2.9)."""
 
 from pcf.v1 import bdt_udr_pb2 as pb
-from sbi_adapter.codec import decode, parse_json
+from sbi_adapter.codec import parse_json
 from sbi_adapter.neighbours.operations import Call, NeighbourApi
 from sbi_adapter.neighbours.udr import UDR
 from sbi_adapter.transport.uri import path_of
@@ -18,7 +18,7 @@ async def get_bdt_data(call: Call, request: pb.GetBdtDataRequest) -> pb.GetBdtDa
     if answer.status in (204, 404):
         return pb.GetBdtDataResponse()
     found = parse_json(answer.body)
-    return decode({"data": [found] if request.bdt_ref_id else found}, pb.GetBdtDataResponse)
+    return call.decode({"data": [found] if request.bdt_ref_id else found}, pb.GetBdtDataResponse)
 
 
 @API.operation(pb.PutBdtDataRequest)

@@ -16,6 +16,7 @@ from sbi_adapter.neighbours.operations import Call, Declined, Operation
 from sbi_adapter.nrf.clients import Neighbours
 from sbi_adapter.outbound.cache import Cache, Lifetime
 from sbi_adapter.outbound.neighbour import Neighbour
+from sbi_adapter.tolerances import Tolerances
 from sbi_adapter.transport.answer import NoAnswer
 
 APIS = (udr.API, access_udr.API, bdt_udr.API, mbs_udr.API, bsf.API, chf.API, amf.API, nwdaf.API)
@@ -32,7 +33,8 @@ class _Target(NamedTuple):
 
 
 class Caller:
-    def __init__(self, settings: Settings, neighbours: Neighbours) -> None:
+    def __init__(self, settings: Settings, neighbours: Neighbours, tolerances: Tolerances) -> None:
+        self._tolerances = tolerances
         self._settings = settings
         self._own_roots = Cache[str](16)
         self._instance_id = neighbours.instance_id
@@ -67,6 +69,7 @@ class Caller:
             deadline,
             self._tokens.needed.is_set(),
             asked.earlier_uri,
+            self._tolerances,
         )
         answer = await _try(call, target.operation, asked)
         answer.neighbour_result.CopyFrom(call.result)

@@ -2,7 +2,7 @@
 
 from pcf.v1 import neighbour_mbs_pb2 as pb
 from sbi_adapter.codec import JsonObject
-from sbi_adapter.neighbours.operations import Call, NeighbourApi, body_of
+from sbi_adapter.neighbours.operations import Call, NeighbourApi
 from sbi_adapter.neighbours.udr import UDR
 from sbi_adapter.transport.uri import parameter_text, path_of
 
@@ -21,5 +21,5 @@ async def get_mbs_policy_data(
         path = path_of("/policy-data/mbs-session-pol-data/{}", parameter_text(key))
         answer = await call.send("GET", path, also=(404,))
         if answer.status not in (204, 404):
-            return pb.GetMbsPolicyDataResponse(data=body_of(answer, pb.MbsSessPolCtrlData))
+            return pb.GetMbsPolicyDataResponse(data=call.body_of(answer, pb.MbsSessPolCtrlData))
     return pb.GetMbsPolicyDataResponse()

@@ -2,7 +2,7 @@
 
 from pcf.v1 import nwdaf_pb2 as pb
 from sbi_adapter.codec import JsonObject
-from sbi_adapter.neighbours.operations import Call, NeighbourApi, body_of
+from sbi_adapter.neighbours.operations import Call, NeighbourApi
 from sbi_adapter.outbound.neighbour import Service
 from sbi_adapter.transport.answer import Answer
 
@@ -23,7 +23,7 @@ async def subscribe_to_slice_load(
         "loadLevelThreshold": request.threshold,
     }
     answer = await _subscribe(call, request.notification_uri, event, "0")
-    return body_of(answer, pb.SubscribeToSliceLoadResponse)
+    return call.body_of(answer, pb.SubscribeToSliceLoadResponse)
 
 
 @API.operation(pb.SubscribeToNetworkPerformanceRequest)
@@ -39,7 +39,7 @@ async def subscribe_to_network_performance(
         "networkArea": call.encode(request.area),
     }
     answer = await _subscribe(call, request.notification_uri, event, _NETWORK_PERFORMANCE)
-    return body_of(answer, pb.SubscribeToNetworkPerformanceResponse)
+    return call.body_of(answer, pb.SubscribeToNetworkPerformanceResponse)
 
 
 async def _subscribe(call: Call, path: str, event: JsonObject, features: str) -> Answer:

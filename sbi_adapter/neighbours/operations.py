@@ -11,6 +11,7 @@ from pcf.v1.neighbour_pb2 import NeighbourResult
 from pcf_common.settings.outbound import NeighbourSettings
 from sbi_adapter.codec import JsonObject, decode, encode, parse_json
 from sbi_adapter.outbound.neighbour import Neighbour, Service
+from sbi_adapter.tolerances import Tolerances
 from sbi_adapter.transport.answer import Answer
 
 M = TypeVar("M", bound=Message)
@@ -39,6 +40,7 @@ class Call:
     has_token: bool
     # The URI that an earlier copy of this request created, if the core wants it checked.
     earlier_uri: str
+    tolerances: Tolerances
     result: NeighbourResult = field(default_factory=NeighbourResult)
 
     async def send(
@@ -72,10 +74,15 @@ class Call:
     def encode(self, message: Message) -> JsonObject:
         return encode(message, self.api_root)
 
+    def decode(self, document: Any, message_type: type[M]) -> M:
+        """With the tolerances of a request, and with none in strict mode. Raises Malformed."""
+        if type(document) is dict and not self.tolerances.strict:
+            descriptor: Any = message_type.DESCRIPTOR
+            self.tolerances.repair_answer(document, descriptor)
+        return decode(document, message_type)
 
-def body_of(answer: Answer, message_type: type[M]) -> M:
-    """Raises Malformed."""
-    return decode(parse_json(answer.body), message_type)
+    def body_of(self, answer: Answer, message_type: type[M]) -> M:
+        return self.decode(parse_json(answer.body), message_type)
 
 
 Perform = Callable[[Call, M], Awaitable[Message]]

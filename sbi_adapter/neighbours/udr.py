@@ -3,8 +3,8 @@
 from typing import Any
 
 from pcf.v1 import udr_pb2 as pb
-from sbi_adapter.codec import Malformed, decode, parse_json
-from sbi_adapter.neighbours.operations import Call, NeighbourApi, body_of
+from sbi_adapter.codec import Malformed, parse_json
+from sbi_adapter.neighbours.operations import Call, NeighbourApi
 from sbi_adapter.outbound.neighbour import Service
 from sbi_adapter.transport.uri import path_of
 
@@ -26,7 +26,7 @@ async def get_sm_policy_data(
         discovery={"supi": request.supi},
         also=(404,),
     )
-    data = None if answer.status in (204, 404) else body_of(answer, pb.SmPolicyData)
+    data = None if answer.status in (204, 404) else call.body_of(answer, pb.SmPolicyData)
     return pb.GetSmPolicyDataResponse(data=data)
 
 
@@ -73,7 +73,7 @@ async def get_sponsor_data(
     answer = await call.send("GET", path, also=(404,))
     if answer.status in (204, 404):
         return pb.GetSponsorDataResponse()
-    return body_of(answer, pb.GetSponsorDataResponse)
+    return call.body_of(answer, pb.GetSponsorDataResponse)
 
 
 @API.operation(pb.GetInfluenceDataRequest)
@@ -92,7 +92,7 @@ async def get_influence_data(
             raise Malformed("must be an array")
         for entry in entries or ():
             if _is_for(entry, request.supi, groups):
-                data = decode(entry, pb.TrafficInfluData)
+                data = call.decode(entry, pb.TrafficInfluData)
                 if data not in response.data:
                     response.data.append(data)
     return response

@@ -21,8 +21,9 @@ def _uri_of(exchange: Exchange, app_session_id: str) -> str:
 @API.route("POST", "/app-sessions")
 async def create_app_session(exchange: Exchange) -> Response:
     request = await exchange.read(pb.CreateAppSessionRequest)
-    request.match_identities = exchange.tolerances.strict
+    request.match_identities = request.refuse_reversed_filters = exchange.tolerances.strict
     created = await exchange.core.call(request, pb.CreateAppSessionResponse)
+    exchange.tolerances.count_repaired(Fault.REVERSED_FILTER, created.reversed_filters)
     location = _uri_of(exchange, created.app_session_id)
     if created.already_exists:
         return Response(status_code=303, headers={"location": location})
@@ -50,7 +51,9 @@ async def get_app_session(exchange: Exchange) -> Response:
 async def update_app_session(exchange: Exchange) -> Response:
     request = await exchange.read(pb.UpdateAppSessionRequest)
     request.app_session_id = exchange.path_params["id"]
+    request.refuse_reversed_filters = exchange.tolerances.strict
     updated = await exchange.core.call(request, pb.UpdateAppSessionResponse)
+    exchange.tolerances.count_repaired(Fault.REVERSED_FILTER, updated.reversed_filters)
     # Never 204, which 3GPP allows and several AFs take for a failure.
     return json_response(exchange.encode(updated.context))
 

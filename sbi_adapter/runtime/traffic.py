@@ -46,7 +46,8 @@ class Traffic:
         )
         tokens = links.neighbours.callback_tokens
         sender = Sender(links.router, settings.scp, tokens, api_root, tolerances)
-        self._subscriber = Subscriber(links.link, sender, Caller(settings, links.neighbours))
+        caller = Caller(settings, links.neighbours, tolerances)
+        self._subscriber = Subscriber(links.link, sender, caller)
 
     @asynccontextmanager
     async def flowing(self) -> AsyncIterator[None]:

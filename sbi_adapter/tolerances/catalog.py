@@ -37,6 +37,9 @@ class Fault(Enum):
     IDENTITY_SPELLING = 'must be spelt as in TS 29.571, such as "imsi-" or "msisdn-" and digits'
     DNAI_ALONE = "must have routeInfo or routeProfId"
 
+    # Only the core knows the UE's addresses, so it finds this one, and refuses it in strict mode.
+    REVERSED_FILTER = "must not have the UE at its far end"
+
 
 # The members that lead from the body to a value.
 Path = tuple[str | int, ...]

@@ -39,6 +39,11 @@ class Tolerances:
             self._count(fault, ())
         return not self.strict
 
+    def count_repaired(self, fault: Fault, times: int) -> None:
+        """Counts a fault that the core has put right."""
+        for _ in range(times):
+            self._count(fault, ())
+
     def repair_body(self, document: Any, field: FieldDescriptor, *, sent: bool) -> Any:
         """What to decode into a request's body field; None for no body. Raises Malformed."""
         rules, message = rules_of(field), field.message_type

@@ -205,6 +205,7 @@ def test_a_member_in_the_right_case_wins(front):
 
 def test_every_fault_is_tested_and_documented():
     names = {fault.name.lower() for fault in Fault}
-    assert {fault for fault, *_ in REPAIRED} == names
+    # The last needs a real core: tests/clients/test_meant_one_way.py.
+    assert {fault for fault, *_ in REPAIRED} | {"reversed_filter"} == names
     manual = (ROOT / "docs/rest.md").read_text("utf-8")
     assert {name for name in names if f"`{name}`" not in manual} == set()
