@@ -2,6 +2,8 @@
 
 from collections.abc import Collection
 
+from pcf_common.dnns import network_identifier
+
 
 def is_emergency_urn(urn: str) -> bool:
     return urn.lower().removeprefix("urn:service:").partition(".")[0] == "sos"
@@ -9,4 +11,4 @@ def is_emergency_urn(urn: str) -> bool:
 
 def is_emergency_dnn(dnn: str, emergency_dnns: Collection[str]) -> bool:
     """`dnn` may end in an operator identifier (TS 23.003 9.1.2). The collection is lower case."""
-    return dnn.lower().partition(".mnc")[0] in emergency_dnns
+    return network_identifier(dnn.lower()) in emergency_dnns

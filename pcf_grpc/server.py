@@ -50,6 +50,7 @@ from pcf_grpc.policy import starter_policy
 from pcf_grpc.policy.inputs import Inputs
 from pcf_grpc.sessions.neighbours.session_neighbours import SessionNeighbours
 from pcf_grpc.subscriber.kind import SUBSCRIBER
+from pcf_grpc.subscriber.spellings import join_all_spellings
 
 log = logging.getLogger(__name__)
 
@@ -127,6 +128,7 @@ class Core:
                 background.start(part.run())
             background.start(self._restarts.run())
             background.start(self._stale.run())
+            background.start(join_all_spellings(self.records))
             background.start(run_timers(self.records))
             yield
 

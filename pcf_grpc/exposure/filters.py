@@ -10,6 +10,8 @@ from pcf.v1.event_exposure_pb2 import (
     ServiceIdentification,
 )
 from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData
+from pcf_common.dnns import same_dnn
+from pcf_common.identities import supi_key
 from pcf_common.messages import copy_of
 from pcf_grpc.policy.values.identifiers import slice_text
 
@@ -24,7 +26,7 @@ class Interest:
         request = copy_of(subscription.request)
         self.events = frozenset(request.event_subs)
         self._group = request.group_id.lower()
-        self._dnns = frozenset(dnn.lower() for dnn in request.filter_dnns)
+        self._dnns = frozenset(request.filter_dnns)
         self._slices = frozenset(map(slice_text, request.filter_snssais))
         self._services = request.filter_services
         self._percent = request.events_rep_info.samp_ratio
@@ -34,7 +36,7 @@ class Interest:
         self, context: SmPolicyContextData, services: Callable[[], Sequence[ServiceIdentification]]
     ) -> bool:
         return (
-            (not self._dnns or context.dnn.lower() in self._dnns)
+            (not self._dnns or any(same_dnn(context.dnn, dnn) for dnn in self._dnns))
             and (not self._slices or slice_text(context.slice_info) in self._slices)
             and (not self._group or self._group in map(str.lower, context.inter_grp_ids))
             and (not self._percent or self._samples(context.supi))
@@ -53,7 +55,7 @@ class Interest:
 
     def _samples(self, supi: str) -> bool:
         """Whether sampRatio picks the UE: random per subscription, alike at all replicas."""
-        digest = hashlib.blake2b(supi.encode(), digest_size=8, key=self._salt).digest()
+        digest = hashlib.blake2b(supi_key(supi).encode(), digest_size=8, key=self._salt).digest()
         return int.from_bytes(digest) % 100 < self._percent
 
 

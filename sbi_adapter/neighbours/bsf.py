@@ -4,6 +4,7 @@ from contextlib import suppress
 
 from pcf.v1 import bsf_pb2 as pb
 from pcf.v1 import neighbour_mbs_pb2 as mbs
+from pcf_common.identities import supi_key
 from sbi_adapter.codec import JsonObject, Malformed
 from sbi_adapter.neighbours.operations import Call, Declined, NeighbourApi
 from sbi_adapter.outbound.neighbour import Service
@@ -35,7 +36,8 @@ async def _is_bound(call: Call, binding: pb.PcfBinding) -> bool:
     answer = await call.send("GET", "/pcfBindings", query=query, also=(400, 404))
     if answer.status == 400 and answer.cause != "MULTIPLE_BINDING_INFO_FOUND":
         raise Declined(answer)
-    is_anothers = answer.json_object().get("supi", binding.supi) != binding.supi
+    holder = str(answer.json_object().get("supi", binding.supi))
+    is_anothers = supi_key(holder) != supi_key(binding.supi)
     return answer.status not in (204, 404) and not is_anothers
 
 

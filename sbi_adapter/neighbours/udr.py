@@ -1,8 +1,11 @@
 """Nudr_DataRepository: policy data and traffic influence data (TS 29.519 5.2, 6.2)."""
 
+from itertools import product
 from typing import Any
 
 from pcf.v1 import udr_pb2 as pb
+from pcf_common.dnns import network_identifier
+from pcf_common.identities import supi_key
 from sbi_adapter.codec import Malformed, parse_json
 from sbi_adapter.neighbours.operations import Call, NeighbourApi
 from sbi_adapter.outbound.neighbour import Service
@@ -19,15 +22,22 @@ _INFLUENCE_DATA = "/application-data/influenceData"
 async def get_sm_policy_data(
     call: Call, request: pb.GetSmPolicyDataRequest
 ) -> pb.GetSmPolicyDataResponse:
-    answer = await call.send(
-        "GET",
-        path_of("/policy-data/ues/{}/sm-data", request.supi),
-        query={"snssai": call.encode(request.snssai), "dnn": request.dnn},
-        discovery={"supi": request.supi},
-        also=(404,),
-    )
-    data = None if answer.status in (204, 404) else call.body_of(answer, pb.SmPolicyData)
-    return pb.GetSmPolicyDataResponse(data=data)
+    for dnn in _names_of(request.dnn):
+        answer = await call.send(
+            "GET",
+            path_of("/policy-data/ues/{}/sm-data", request.supi),
+            query={"snssai": call.encode(request.snssai), "dnn": dnn},
+            discovery={"supi": request.supi},
+            also=(404,),
+        )
+        if answer.status not in (204, 404):
+            return pb.GetSmPolicyDataResponse(data=call.body_of(answer, pb.SmPolicyData))
+    return pb.GetSmPolicyDataResponse()
+
+
+def _names_of(dnn: str) -> list[str]:
+    """A UDR compares text, and may have a full DNN's data under its network identifier."""
+    return list(dict.fromkeys((dnn, network_identifier(dnn))))
 
 
 @API.operation(pb.PutUsageMonDataRequest)
@@ -82,9 +92,11 @@ async def get_influence_data(
 ) -> pb.GetInfluenceDataResponse:
     """Queries by SUPI, then by groups: one query that names both matches nothing (6.2.5.3.1)."""
     groups = [ANY_UE, *request.internal_group_ids]
-    session = {"dnns": request.dnn, "snssais": [call.encode(request.snssai)]}
+    snssais = [call.encode(request.snssai)]
+    sessions = [{"dnns": dnn, "snssais": snssais} for dnn in _names_of(request.dnn)]
     response = pb.GetInfluenceDataResponse()
-    for whose in ({"supis": request.supi}, {"internal-Group-Ids": groups}):
+    ues: list[dict[str, Any]] = [{"supis": request.supi}, {"internal-Group-Ids": groups}]
+    for session, whose in product(sessions, ues):
         answer = await call.send("GET", _INFLUENCE_DATA, query=session | whose, also=(404,))
         entries = None if answer.status in (204, 404) else parse_json(answer.body)
         # Go writes an empty list as null.
@@ -105,7 +117,7 @@ def _is_for(entry: Any, supi: str, groups: list[str]) -> bool:
     own = {group.lower() for group in groups}
     named = entry.get("interGroupIdList") or [entry.get("interGroupId")]
     in_groups = type(named) is list and all(type(g) is str and g.lower() in own for g in named)
-    return bool(entry["supi"] == supi) if entry.get("supi") else in_groups
+    return supi_key(str(entry["supi"])) == supi_key(supi) if entry.get("supi") else in_groups
 
 
 @API.operation(pb.SubscribeToInfluenceDataRequest)

@@ -23,7 +23,9 @@ def test_live_sessions_are_armed_reported_on_and_disarmed(pcf):
     other = Smf(pcf).open()
     assert not armed(smf)
     both = ["PLMN_CH", "AC_TY_CH"]
-    subscription = Subscription(pcf, None, eventSubs=both, filterDnns=["Fleet"]).open()
+    subscription = Subscription(
+        pcf, None, eventSubs=both, filterDnns=["Fleet.mnc001.mcc001.gprs"]
+    ).open()
     smf.wait_for(lambda: armed(smf) == {"PLMN_CH", "AC_TY_CH", "RAT_TY_CH"})
     assert armed(Smf(pcf, dnn="fleet").open()) == armed(smf)
 

@@ -74,3 +74,11 @@ def test_an_emergency_dnn_is_one_in_either_form(pcf, dnn):
 def test_the_udrs_data_is_found(pcf, udr, at_smf, in_udr, mbps):
     smf = session(pcf, udr, sm_data(in_udr, subscCats=["gold"]), dnn=at_smf).open()
     assert downlink(smf) == mbps
+
+
+def test_so_is_traffic_influence_for_the_network_identifier(pcf, udr):
+    smf = Smf(pcf, dnn=FULL)
+    routes = [{"dnai": "mec"}]
+    udr.influence.append({"supi": smf.supi, "dnn": "ims", "afAppId": "a", "trafficRoutes": routes})
+    (rule,) = smf.open().rules
+    assert rule.traffic_control["routeToLocs"][0]["dnai"] == "mec"

@@ -52,7 +52,6 @@ def test_its_ids_updates_and_deletes_go_on_working(pcf, smf):
 
 
 def test_a_bar_in_the_file_reaches_it(pcf, smf):
-    pcf.http.post(PATHS["001010000000002"] + "/update", {}).expect(200)
     wait_for_termination(smf, "001010000000002")
 
 
@@ -61,6 +60,15 @@ def test_so_does_a_bar_by_command(pcf, smf):
         run(pcf, "subscribers", "set", "imsi-001010000000006", "--plan", "barred").returncode == 0
     )
     wait_for_termination(smf, "001010000000006")
+
+
+def test_also_under_a_spelling_that_no_one_gives_again(pcf, smf):
+    def is_barred():
+        run(pcf, "subscribers", "set", "imsi-001010000000004", "--plan", "barred")
+        return PATHS["IMSI-001010000000004"].rpartition("/")[2] in str(smf.notifications)
+
+    wait_for(is_barred)
+    wait_for_termination(smf, "IMSI-001010000000004")
 
 
 def test_a_new_session_replaces_its_session_and_goes_on_from_its_usage(pcf, smf):

@@ -130,3 +130,8 @@ def test_a_list_cannot_give_one_subscriber_two_plans(pcf, tmp_path):
     result = run(pcf, "subscribers", "import", path)
     assert result.returncode == 1
     assert "list.csv:3:1: nai-Bob@example.org is listed above" in result.stderr
+
+
+def test_an_nai_reaches_the_udr_in_its_own_case(pcf, udr):
+    udr.sm_data["nai-Carol@Example.org"] = sm_data(subscCats=["gold"])
+    assert downlink(Smf(pcf, supi="NAI-Carol@Example.org").open()) == 5

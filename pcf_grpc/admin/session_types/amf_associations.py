@@ -14,7 +14,6 @@ from pcf_grpc.access.record import Tx
 from pcf_grpc.access.termination import terminate
 from pcf_grpc.admin.explanations import explanation_of
 from pcf_grpc.admin.session_types.base import BY_COMMAND, SessionType, Status, peer_lag, peer_status
-from pcf_grpc.admin.session_types.ue_subjects import supi_meant
 from pcf_grpc.admin.session_types.wording import inline, members
 from pcf_grpc.engine.store import Store
 from pcf_grpc.policy import Trace
@@ -22,6 +21,7 @@ from pcf_grpc.policy.facts.registration import request_of
 from pcf_grpc.policy.terms import Rates
 from pcf_grpc.policy.values.quantities import show_rates
 from pcf_grpc.subscriber.kind import SUBSCRIBER
+from pcf_grpc.subscriber.spellings import key_of
 
 
 class _AmfAssociations(SessionType[Subscriber]):
@@ -35,10 +35,10 @@ class _AmfAssociations(SessionType[Subscriber]):
         return record.registration.associations[session_id].created_at
 
     async def find(self, store: Store, subject: str) -> Collection[str]:
-        return [SUBSCRIBER.key(supi_meant(subject))]
+        return [key_of(subject)]
 
     def concerns(self, record: Subscriber, session_id: str, subject: str) -> bool:
-        return record.supi == supi_meant(subject)
+        return key_of(record.supi) == key_of(subject)
 
     def summary(self, record: Subscriber, session_id: str) -> api.SessionSummary:
         return api.SessionSummary(owner=record.supi)

@@ -9,7 +9,7 @@ from pcf_common.messages import copy_of
 from pcf_grpc.admin.explanations import explanation_of
 from pcf_grpc.admin.session_types.base import BY_COMMAND, END, SessionType, Status, peer_lag
 from pcf_grpc.admin.session_types.sm_standing import SmStanding
-from pcf_grpc.admin.session_types.ue_subjects import address_meant, subscriber_keys, supi_meant
+from pcf_grpc.admin.session_types.ue_subjects import address_meant, subscriber_keys
 from pcf_grpc.admin.session_types.wording import members, pcc_rule_text, qos_text
 from pcf_grpc.admin.unenforced.in_session import SESSION_SETTINGS
 from pcf_grpc.engine.store import Store
@@ -27,6 +27,7 @@ from pcf_grpc.sessions.sync.reconcile import can_be_notified
 from pcf_grpc.sessions.termination import terminate_association
 from pcf_grpc.sessions.ue_addresses import match_length
 from pcf_grpc.subscriber.kind import SUBSCRIBER
+from pcf_grpc.subscriber.spellings import key_of
 
 # The scope of the policy's trace that is about the PDU session itself.
 SESSION_SCOPE = "session"
@@ -134,7 +135,7 @@ def unenforced_changes(tx: Tx, association: SmAssociation) -> dict[str, Iterable
 def is_meant(record: Subscriber, association: SmAssociation | None, subject: str) -> bool:
     if address := address_meant(subject):
         return association is not None and match_length(association, [address]) is not None
-    return record.supi == supi_meant(subject)
+    return key_of(record.supi) == key_of(subject)
 
 
 def _values(association: SmAssociation) -> dict[str, str]:

@@ -5,16 +5,8 @@ import re
 from contextlib import suppress
 
 from pcf_grpc.engine.store import Store
-from pcf_grpc.policy.values.identifiers import parse_supi
 from pcf_grpc.sessions.ue_addresses import lookup_rounds
-from pcf_grpc.subscriber.kind import SUBSCRIBER
-
-
-def supi_meant(subject: str) -> str:
-    """`subject` as a normalized SUPI, or unchanged if it is none: peers may send any form."""
-    with suppress(ValueError):
-        return parse_supi(subject)
-    return subject
+from pcf_grpc.subscriber.spellings import key_of
 
 
 def address_meant(subject: str) -> str | None:
@@ -30,7 +22,7 @@ def address_meant(subject: str) -> str | None:
 
 
 async def subscriber_keys(store: Store, subject: str) -> set[str]:
-    keys = {SUBSCRIBER.key(supi_meant(subject))}
+    keys = {key_of(subject)}
     if address := address_meant(subject):
         for lookups in lookup_rounds([address]):
             keys.update(await store.find(lookups))

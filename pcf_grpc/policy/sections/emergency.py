@@ -65,7 +65,7 @@ class EmergencySection:
         )
 
     def serves(self, dnn: str) -> bool:
-        return is_emergency_dnn(network_identifier(dnn), self.dnns)
+        return is_emergency_dnn(dnn, self.dnns)
 
     def session(self, trace: Trace | None) -> SessionTerms:
         terms = self._terms

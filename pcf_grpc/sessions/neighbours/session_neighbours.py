@@ -7,6 +7,7 @@ from pcf.v1.sm_policy_control_pb2 import CreateSmPolicyRequest
 from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
 from pcf.v1.udr_pb2 import GetSponsorDataRequest, GetSponsorDataResponse
 from pcf_common.causes import Cause
+from pcf_common.identities import supi_key
 from pcf_common.problems import Problem
 from pcf_common.settings import Settings
 from pcf_grpc.engine.delivery.neighbour_queries import NeighbourQueries
@@ -58,7 +59,7 @@ class SessionNeighbours:
         is_emergency = self._records.inputs.policy.emergency.serves(request.context.dnn)
         udr, limits = (None, None) if is_emergency else (self._data, self.limits)
         supi = request.context.supi
-        key = self._kind.key(supi)
+        key = self._kind.key(supi_key(supi))
         session, data = await udr.read(request.context) if udr else (None, None)
         subscribed: Subscribed | None = None
         if (

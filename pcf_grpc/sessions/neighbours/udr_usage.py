@@ -13,6 +13,7 @@ from pcf.store.v1.subscriber_pb2 import Subscriber
 from pcf.v1 import udr_pb2 as pb
 from pcf.v1.af_events_pb2 import UsageThreshold
 from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData
+from pcf_common.dnns import same_dnn
 from pcf_grpc.engine.neighbours.calls import Reply
 from pcf_grpc.engine.neighbours.resources import ResourceKind, Wanted
 from pcf_grpc.policy.definitions.allowances import Allowance
@@ -45,7 +46,7 @@ def take_usage_data(tx: Tx, data: pb.SmPolicyData, context: SmPolicyContextData)
 def _is_in_scope(context: SmPolicyContextData, data: pb.UsageMonData) -> bool:
     return not data.scopes or any(
         slice_text(scope.snssai) == slice_text(context.slice_info)
-        and (not scope.dnn or context.dnn.lower() in map(str.lower, scope.dnn))
+        and (not scope.dnn or any(same_dnn(context.dnn, dnn) for dnn in scope.dnn))
         for scope in data.scopes.values()
     )
 

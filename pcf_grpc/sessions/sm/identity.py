@@ -2,7 +2,7 @@
 
 from pcf.v1.sm_policy_report_pb2 import SmPolicyContextData
 from pcf_common.causes import Cause
-from pcf_common.identities import spell_gpsi, spell_pei, supi_key
+from pcf_common.identities import spell_gpsi, spell_pei, spell_supi
 from pcf_common.problems import Problem
 from pcf_grpc.policy import Policy
 
@@ -15,7 +15,7 @@ def identify(context: SmPolicyContextData, policy: Policy, sm_policy_id: str) ->
     A SUPI that was not authenticated may be a placeholder, or someone else's. Such a UE is known
     by its equipment instead, so that it can replace or use nothing of a subscriber's.
     """
-    context.supi = supi_key(context.supi)
+    context.supi = spell_supi(context.supi)
     if context.gpsi:
         context.gpsi = spell_gpsi(context.gpsi)
     if context.pei:
