@@ -212,6 +212,13 @@ def test_afs_cannot_keep_a_block_out_by_filling_the_smf(pcf):
     assert (len(smf.rules), passes(smf, BANNED)) == (62, False)
 
 
+def test_no_call_gives_way_to_a_block_that_the_smf_would_ignore(pcf):
+    smf = Smf(pcf, sliceInfo={"sst": 2}).open()
+    Af(smf, medComponents=components(*(media(smf.ipv4, n) for n in (1, 2, 3)))).open()
+    ban(pcf, smf)
+    assert [rule.qos["5qi"] for rule in smf.rules] == [1, 1, 1]
+
+
 REMOTES = ["any", "192.0.2.0/24", "192.0.2.64/26", "192.0.2.66", "198.51.100.7", "2001:db8::/32"]
 GATES = {"open": "ENABLED", "closed": "", "uplink_only": "UPLINK", "downlink_only": "DOWNLINK"}
 PACKETS = [

@@ -117,7 +117,7 @@ def why_blocked(block: Gate) -> str:
 def make_room_for_blocks(draft: Draft) -> None:
     """A new block takes the place of the newest rules of AFs, which then wait for room."""
     slots = draft.association.rule_slots
-    if not (draft.gates and slots):
+    if not (draft.gates and slots and draft.profile.enforces_gates):
         return
     # An SMF that needs a rule for each filter has them as NAME#0, NAME#1 and so on.
     places = Counter(slots.keys()) + Counter(name.rpartition("#")[0] for name in slots)

@@ -25,6 +25,8 @@ class SmfProfile:
     default_rule: bool = False
     # Other rules can be on that flow too, and are not taken for the default rule.
     shares_default_flow: bool = True
+    # It enforces gates, so a block is worth the place of an AF's rule.
+    enforces_gates: bool = True
     # Rules may name an application instead of filters.
     detects_applications: bool = True
     # Rules may carry the times at which they start and end.

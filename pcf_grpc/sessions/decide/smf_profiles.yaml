@@ -6,6 +6,7 @@ open5gs:
   # Each rule takes a QoS flow of its own, and a PDU session has room for three.
   rule_per: component
   max_rules: 3
+  enforces_gates: false
   # It adds a changed rule's filters to the old ones, and takes a rule with a null for a removal.
   modifies_filters: false
   accepts_null_attributes: false
@@ -44,6 +45,7 @@ free5gc:
   callback_uri: /nsmf-callback/(v1/)?sm-policies/
   # Only a rule's first filter reaches its UPF, and a rule without one fails the whole decision.
   rule_per: filter
+  enforces_gates: false
   detects_applications: false
   applies_conditions: false
   # Older SD-Core SMFs cannot be told from it, so it gets what they need as well.
