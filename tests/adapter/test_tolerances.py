@@ -128,6 +128,9 @@ REPAIRED = [
     ]),
     ("rate_spelling", create_flow({"fNum": 1, "marBwUl": "64Kbps"}),
      create_flow({"fNum": 1, "marBwUl": "64 Kbps"}), FLOW_1 + "/marBwUl"),
+    ("identity_spelling", sm_create(supi="001010000000002"), None, "/supi"),
+    ("identity_spelling", sm_create(pei="356938035643809"), None, "/pei"),
+    ("identity_spelling", create(gpsi="+4915112345"), None, "/ascReqData/gpsi"),
     ("dnai_alone", create(afRoutReq={"routeToLocs": [{"dnai": "mec"}]}),
      create(afRoutReq={"routeToLocs": [{"dnai": "mec", "routeProfId": ""}]}),
      "/ascReqData/afRoutReq/routeToLocs/0"),
@@ -202,6 +205,7 @@ def test_a_member_in_the_right_case_wins(front):
 
 def test_every_fault_is_tested_and_documented():
     names = {fault.name.lower() for fault in Fault}
-    assert {fault for fault, *_ in REPAIRED} == names
+    # The last needs a real core: tests/clients/test_meant_one_way.py.
+    assert {fault for fault, *_ in REPAIRED} | {"reversed_filter"} == names
     manual = (ROOT / "docs/rest.md").read_text("utf-8")
     assert {name for name in names if f"`{name}`" not in manual} == set()

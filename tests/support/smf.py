@@ -106,14 +106,11 @@ class Smf:
 
         A host is found with or without its /32.
         """
+        word = re.compile(rf" {re.escape(str(text))}(/32)? ")
         found = [
             rule
             for rule in self.rules
-            if any(
-                re.search(rf" {re.escape(str(text))}(/32)?( |$)", each)
-                for _, each in rule.flows
-                if each
-            )
+            if any(word.search(f" {description} ") for _, description in rule.flows)
         ]
         assert len(found) == 1, f"{len(found)} rules name {text}: {self.rules}"
         return found[0]

@@ -45,9 +45,12 @@ class SmStanding:
             held = association.previous_session_rule
         # While the SMF is in step, only the confirmation of an answer can be outstanding.
         uncertain = association.in_doubt if association.lag.since else SmPolicyDecision()
+        # Such an SMF is sent no change to its first decision, so none is pending.
+        is_final = wanted.draft.profile.append_only
         session_rule = {
             setting: peer_status(
-                getattr(rule, member) == getattr(held, member) and not uncertain.sess_rules,
+                is_final
+                or (getattr(rule, member) == getattr(held, member) and not uncertain.sess_rules),
                 is_refused,
             )
             for setting, (member, _) in SESSION_SETTINGS.items()
@@ -59,7 +62,7 @@ class SmStanding:
             stored = association.rule_slots.get(planned.name)
             is_refused = stored is not None and stored.failed_digest == slot.wanted_digest
             is_held = rule_id in association.accepted.pcc_rules and rule_id not in in_flight
-            is_held &= slot.sent_digest == slot.wanted_digest and not is_refused
+            is_held &= (is_final or slot.sent_digest == slot.wanted_digest) and not is_refused
             rules.append((rule_id, planned, peer_status(is_held, is_refused)))
         rules += [("", planned, api.PEER_STATUS_LEFT_OUT) for planned in wanted.left_out]
         return cls(wanted, unenforced, session_rule, rules)

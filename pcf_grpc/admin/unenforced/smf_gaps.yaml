@@ -10,13 +10,28 @@ open5gs:
     charging: ignores charging data
 
 free5gc:
-  features: F
+  features: "7"
   ignores:
-    gate: ignores gates, so the traffic passes
+    gate: ignores gates, so the traffic is limited to 1 Kbps instead
     later_rule: tells only the UPF of a rule that follows its first decision, not the UE or the RAN
+    new_ambr: keeps the session AMBR of its first decision
+    new_default_qos: leaves the UE with the default QoS of its first decision
     termination: does not end a PDU session when it is asked to
 
 sdcore:
-  features: F
+  features: "6"
   ignores:
+    later_rule: enforces at the UPF only the rules of its first decision, as they were then
+    new_ambr: keeps the session AMBR of its first decision
+    new_default_qos: keeps the default QoS of its first decision
+    charging: ignores charging data
+    termination: does not end a PDU session when it is asked to
+
+oai:
+  features: "1"
+  ignores:
+    gate: ignores gates, so the traffic passes
+    new_ambr: applies no session AMBR of the PCF's
+    new_default_qos: keeps the default QoS of its first decision
+    refusal: sets up the PDU session all the same, without a PCF
     termination: does not end a PDU session when it is asked to

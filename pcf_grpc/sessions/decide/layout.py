@@ -7,8 +7,9 @@ from typing import Any
 from pcf.store.v1.subscriber_pb2 import RuleSlot, SmAssociation
 from pcf.v1.sm_policy_decision_pb2 import QosData, SmPolicyDecision
 from pcf_common.features import SmFeature
-from pcf_grpc.sessions.decide.append_only import reachable
+from pcf_grpc.sessions.decide.append_only import is_parked, reachable
 from pcf_grpc.sessions.decide.draft import SESSION_RULE_ID, Draft, PlannedRule
+from pcf_grpc.sessions.decide.explaining import explain
 from pcf_grpc.sessions.decide.pdu_session.session_rule import DEFAULT_RULE
 from pcf_grpc.sessions.decide.rule_data import Key, copy_rule, digest, drop_orphans, rule_data
 from pcf_grpc.sessions.decide.rule_ids import assign_slots
@@ -61,6 +62,10 @@ def lay_out(draft: Draft) -> Wanted:
         _keep_default_rule(association, decision)
     if draft.profile.append_only and association.HasField("accepted"):
         wanted.decision = reachable(association, decision)
+        for rule_id in sorted(set(wanted.decision.pcc_rules) - wanted.rules.keys()):
+            if not is_parked(wanted.decision.pcc_rules[rule_id]):
+                reason = "the SMF cannot remove a rule of its first decision"
+                explain(draft, f"PCC rule {rule_id}", "still in force", reason)
     return wanted
 
 

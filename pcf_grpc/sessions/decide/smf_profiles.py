@@ -30,6 +30,8 @@ class SmfProfile:
     default_flow: Literal["indication", "without_qos_data", "default_rule_alone"] = "indication"
     # Leave out a rule for an AF's signalling that would change nothing, but for an emergency.
     omits_plain_signalling: bool = False
+    # It stops the traffic of a block that is added, so that is worth the place of an AF's rule.
+    enforces_gates: bool = True
     # Rules may name an application instead of filters.
     detects_applications: bool = True
     # Rules may carry the times at which they start and end.

@@ -13,6 +13,7 @@ open5gs:
   names_ue_address: in_match_all
   # A rule without a downlink filter takes all downlink traffic at its UPF.
   needs_downlink_filter: true
+  enforces_gates: false
   # It adds a changed rule's filters to the old ones, and takes a rule with a null for a removal.
   modifies_filters: false
   accepts_null_attributes: false
@@ -47,6 +48,7 @@ sdcore:
   # It tells the UE that `any to assigned` matches all, whatever the protocol and the ports.
   names_ue_address: opposite_any
   append_only: true
+  enforces_gates: false
   # It uses a QoS id as the QFI, a filter id in four bits, and misreads other rates.
   max_rule_id: 63
   max_rules: 62
