@@ -49,7 +49,7 @@ def pcf(start_module_pcf):
 
 
 def change_group(pcf, smf):
-    pcf.run("subscribers", "set", smf.supi, "--group", "slow").check_returncode()
+    pcf.run("subscribers", "set", smf.supi, "--groups", "slow").check_returncode()
 
 
 def test_free5gc_is_told_the_method_of_charging(pcf):

@@ -36,7 +36,7 @@ _CLOSED = {
 
 def shape_for_peer(draft: Draft) -> list[list[PlannedRule]]:
     """For each planned rule, the rules that stand for it and share its QoS data."""
-    profile = draft.profile
+    profile = draft.profile = _as_begun(draft)
     if profile.coarse_rates:
         _coarsen(draft.session_rule.auth_sess_ambr, ("uplink", "downlink"))
     rules = draft.rules
@@ -51,6 +51,25 @@ def shape_for_peer(draft: Draft) -> list[list[PlannedRule]]:
     for rule in (rule for group in groups for rule in group):
         _shape_filters(draft, rule)
     return groups
+
+
+def _as_begun(draft: Draft) -> SmfProfile:
+    """A PDU session whose default rule has QoS data that it should not is an earlier release's.
+
+    Its rules keep their form: to mend that would only take their flows from the UE and the gNB.
+    """
+    profile, association = draft.profile, draft.association
+    if profile.default_flow != "without_qos_data" or not association.HasField("accepted"):
+        return profile
+    if not any(qos.def_qos_flow_indication for qos in association.accepted.qos_decs.values()):
+        return profile
+    return replace(
+        profile,
+        default_flow="indication",
+        prefix_lengths=False,
+        names_ue_address="",
+        limits_rules_to_ambr=False,
+    )
 
 
 def has_no_qos_data(profile: SmfProfile, qos: QosData) -> bool:
