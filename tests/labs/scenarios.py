@@ -152,6 +152,9 @@ def pcf_restart(lab):
     lab.check("PCF restart", lab.see(session, "PCF restarted") == during != before)
     af.delete().expect(204)
     lab.check("PCF restart", lab.see(session, "hang-up") == before)
+    # Open5GS's SCP sends its next request down the dead connection, and loses it.
+    if (other := lab.attach(12)).plane.pdrs:
+        lab.release(other)
     _release(lab, session)
 
 
