@@ -34,7 +34,7 @@ class Tally:
     changed: int = 0
     notified: int = 0
     ended: int = 0
-    # Sessions with a change that their SMF does not enforce. The other counts leave those out.
+    # Sessions with a change that their peer does not enforce. The other counts leave those out.
     not_enforced: int = 0
     groups: dict[tuple[str, str, str, str, tuple[str, ...]], Group] = field(default_factory=dict)
 
@@ -78,7 +78,7 @@ def show_diff(admin: AdminServiceStub, file: PolicyFile, as_json: bool) -> None:
     if unnotified := tally.changed - tally.notified:
         say(f"{unnotified:,} cannot be notified, and would change at their peer's next request")
     if tally.not_enforced:
-        say(f"{tally.not_enforced:,} would be sent a change that their SMF does not enforce")
+        say(f"{tally.not_enforced:,} would have a change that their peer does not enforce")
     for group in groups[:_GROUPS_SHOWN]:
         _show_group(group)
     if len(groups) > _GROUPS_SHOWN:

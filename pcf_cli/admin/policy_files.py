@@ -93,7 +93,7 @@ def _cases_beside(file: Path) -> Path:
     return cases
 
 
-def run_tests(file: Path, cases_file: Path | None, as_json: bool) -> None:
+def run_tests(file: Path, cases_file: Path | None, smf_profile: str, as_json: bool) -> None:
     from pcf_grpc.admin.explanations import explanation_of
     from pcf_grpc.admin.policy_tests import load_cases, run_case
 
@@ -106,7 +106,7 @@ def run_tests(file: Path, cases_file: Path | None, as_json: bool) -> None:
     failures = []
     with progress("cases", len(cases)) as advance:
         for done, case in enumerate(cases, 1):
-            if not (result := run_case(policy, case)).passed:
+            if not (result := run_case(policy, case, smf_profile)).passed:
                 failures.append(result)
             advance(done)
     passed = len(cases) - len(failures)

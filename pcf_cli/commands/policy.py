@@ -51,12 +51,16 @@ def run_tests(
     cases: Annotated[
         Path | None, typer.Argument(help="The cases. For NAME.yaml, NAME.tests.yaml by default.")
     ] = None,
+    config: options.Config = None,
+    core: options.Core = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Run a policy's test cases. Needs no server."""
     from pcf_cli.admin import policy_files
 
-    policy_files.run_tests(file, cases, as_json)
+    policy_files.run_tests(
+        file, cases, options.settings_from(config, core=core).smf.profile, as_json
+    )
 
 
 @commands.command()

@@ -6,7 +6,7 @@ import pytest
 
 from pcf.v1.admin_sessions_pb2 import PEER_STATUS_ACCEPTED, PEER_STATUS_NOT_ENFORCED
 from tests.admin.operating import Operator, run_json
-from tests.admin.terminal import run
+from tests.admin.terminal import command, run
 from tests.clients.steps import open_as
 from tests.support import Af, Smf
 
@@ -135,3 +135,35 @@ def test_check_names_each_line_that_the_core_does_not_enforce(pcf, tmp_path):
     checked = run(pcf, "policy", "check", str(file))
     assert checked.returncode == 0
     assert f"{file}:3: warning: gate is not enforced with profile open5gs" in checked.stderr
+
+
+CASES = """\
+tests:
+  - {name: blocked, expect: {pcc_rules: {banned: {traffic: blocked}, capped: {5qi: 9}}}}
+  - {name: capped, expect: {pcc_rules: {banned: {5qi: 9}, capped: {mbr: 1 Mbps}}}}
+  - {name: ambr, expect: {ambr: 50 Mbps, traffic: open}}
+  - {name: throttled, given: {out_of_credit: true}, expect: {ambr: 1 Mbps}}
+  - {name: voice, given: {media: {media_type: audio, rate: 64 Kbps}}, expect: {media: {5qi: 1}}}
+"""
+
+
+@pytest.mark.parametrize(
+    ("flags", "failing"),
+    [
+        ((), []),
+        (("--core", "open5gs"), ["blocked", "capped", "throttled"]),
+        (("--core", "free5gc"), ["blocked", "throttled", "voice"]),
+        (("--core", "sd-core"), ["throttled", "voice"]),
+    ],
+    ids=str,
+)
+def test_a_case_fails_if_the_core_would_not_enforce_what_it_expects(tmp_path, flags, failing):
+    text = policy(rules="banned, capped").replace(
+        "defaults: {", "defaults: {when_out_of_credit: {throttle: 1 Mbps}, "
+    )
+    (tmp_path / "a.yaml").write_text(
+        text + "media_rules: [{then: {qos: {5qi: 1, default_rate: 64 Kbps}}}]\n"
+    )
+    (tmp_path / "a.tests.yaml").write_text(CASES)
+    result = json.loads(command("policy", "test", "a.yaml", "--json", *flags, cwd=tmp_path).stdout)
+    assert [failure["name"] for failure in result["failures"]] == failing

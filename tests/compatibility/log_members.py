@@ -56,7 +56,7 @@ def _occasions(pcf):
         database.execute("UPDATE records SET data = x'ff' WHERE key LIKE ?", [f"%{smf.supi}"])
     pcf.start()
     smf.get().expect(500)
-    yield "core has an internal error", line_of(pcf.core, "Traceback")
+    yield "core has an internal error", line_of(pcf.core, "GetSmPolicy failed")
     with suppress(AssertionError):
         pcf.core.check()
 

@@ -19,7 +19,6 @@ from pcf_grpc.sessions.decide.flow_information import ip_flow
 
 _UE_ADDRESSES = {4: "192.0.2.1", 6: "2001:db8:1::1"}
 _REMOTES = {4: "198.51.100.1", 6: "2001:db8:2::1"}
-_EVERY_FEATURE = "F" * 16
 
 
 def stored_subscriber(given: Given, policy: Policy) -> Subscriber:
@@ -46,11 +45,10 @@ def sm_context(given: Given) -> SmPolicyContextData:
         ),
         dnn=given.dnn,
         slice_info=snssai_of(given.slice),
-        notification_uri="grpc://policy-test",
+        notification_uri="http://policy-test.invalid",
         access_type=common_pb2.AccessType.Value(f"ACCESS_TYPE_{given.access.upper()}_ACCESS"),
         rat_type=common_pb2.RatType.Value(f"RAT_TYPE_{given.rat.upper()}"),
         chargingcharacteristics=given.charging_characteristics,
-        supp_feat=_EVERY_FEATURE,
     )
     if given.session_type != "ipv6":
         context.ipv4_address = _UE_ADDRESSES[4]

@@ -1,6 +1,6 @@
 """Runs a case through the handlers that serve real requests, on a record that is never stored."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -19,6 +19,8 @@ from pcf_grpc.admin.policy_tests.requests import (
     sm_report,
     stored_subscriber,
 )
+from pcf_grpc.admin.unenforced.in_case import UnenforcedValues
+from pcf_grpc.admin.unenforced.smf_gaps import Effect, gaps_of
 from pcf_grpc.engine.transaction import Transaction
 from pcf_grpc.policy import Policy, Trace
 from pcf_grpc.policy.facts.pdu_session import SessionFacts
@@ -32,6 +34,7 @@ from pcf_grpc.policy.values.quantities import show_rates
 from pcf_grpc.sessions.af.app_sessions import create_app_session
 from pcf_grpc.sessions.decide.derive import derive
 from pcf_grpc.sessions.decide.draft import Draft, PlannedRule
+from pcf_grpc.sessions.decide.explaining import explain
 from pcf_grpc.sessions.decide.pdu_session.operator_rules import planned_name
 from pcf_grpc.sessions.record import Tx
 from pcf_grpc.sessions.sm.association import create_association
@@ -65,18 +68,19 @@ class CaseResult:
         return not self.differences
 
 
-def run_case(policy: Policy, case: Case) -> CaseResult:
+def run_case(policy: Policy, case: Case, smf_profile: str = "auto") -> CaseResult:
+    """`smf_profile` is the setting `smf.profile`."""
     given, expect = case.given, case.expect
     if expect.model_fields_set <= {"am_policy", "ursp_rules"}:
         result = CaseResult(case, [], Trace())
     else:
-        result = _run_session(policy, case)
+        result = _run_session(policy, case, smf_profile)
     if expect.am_policy:
         values = access_values(policy, given, result.trace)
         if expect.am_policy.allow and not values["allow"]:
             result.differences.append(Difference("am_policy.allow", "true", "false"))
         else:
-            result.differences.extend(_compare("am_policy.", expect.am_policy, values))
+            result.differences.extend(_compare("am_policy.", expect.am_policy, values, {}))
     if expect.ursp_rules is not None:
         expected, names = sorted(expect.ursp_rules), ursp_rule_names(policy, given, result.trace)
         if expected != names:
@@ -84,25 +88,39 @@ def run_case(policy: Policy, case: Case) -> CaseResult:
     return result
 
 
-def _run_session(policy: Policy, case: Case) -> CaseResult:
+def _run_session(policy: Policy, case: Case, smf_profile: str) -> CaseResult:
     given, trace = case.given, Trace()
-    subscriber = stored_subscriber(given, policy)
+    subscriber, context = stored_subscriber(given, policy), sm_context(given)
     network = NetworkView(loads={given.slice: given.slice_load})
     tx = Transaction(
         SUBSCRIBER, "", subscriber, StoredRecord(), given.time, Timers(), Inputs(policy, network)
     )
+    facts = SessionFacts(subscriber, context, given.time)
+    gaps = gaps_of(policy.session(facts).smf_profile or smf_profile)
+    context.supp_feat = gaps.features
     try:
-        create_association(tx, _SM_POLICY_ID, CreateSmPolicyRequest(context=sm_context(given)))
+        request = CreateSmPolicyRequest(context=context)
+        create_association(tx, _SM_POLICY_ID, request, smf_profile=smf_profile)
     except Problem as refusal:
-        policy.session(SessionFacts(subscriber, sm_context(given), given.time), trace)
-        return CaseResult(case, list(_refused("", case.expect.allow, refusal.detail)), trace)
-    report = UpdateSmPolicyRequest(sm_policy_id=_SM_POLICY_ID, update=sm_report(given))
-    update_association(tx, report)
+        policy.session(facts, trace)
+        return CaseResult(case, _denied(case, refusal.detail, gaps.reasons(["refusal"])), trace)
+    if "report" not in gaps.ignores:
+        report = UpdateSmPolicyRequest(sm_policy_id=_SM_POLICY_ID, update=sm_report(given))
+        update_association(tx, report)
     media_refusal = _ask_for_media(tx, given)
-    draft = derive(policy, subscriber, subscriber.sm_associations[_SM_POLICY_ID], given.time, trace)
+    association = subscriber.sm_associations[_SM_POLICY_ID]
+    draft = derive(policy, subscriber, association, given.time, trace)
+    if "report" in gaps.ignores and (given.applications or given.out_of_credit):
+        explain(draft, "the case's reports", "left out", gaps.reasons(["report"])["report"])
     if denial := draft.terms.denial:
-        return CaseResult(case, list(_refused("", case.expect.allow, denial.reason)), trace)
-    return CaseResult(case, list(_compare_session(case.expect, draft, media_refusal)), trace)
+        return CaseResult(case, _denied(case, denial.reason, gaps.reasons(["termination"])), trace)
+    idle = UnenforcedValues(derive(policy, subscriber, association, given.time))
+    return CaseResult(case, list(_compare_session(case.expect, draft, media_refusal, idle)), trace)
+
+
+def _denied(case: Case, reason: str, unenforced: dict[Effect, str]) -> list[Difference]:
+    ignored = [Difference("allow", "false", f"not enforced: {why}") for why in unenforced.values()]
+    return list(_refused("", case.expect.allow, reason)) or ignored
 
 
 def _ask_for_media(tx: Tx, given: Given) -> str | None:
@@ -125,7 +143,7 @@ def _refused(prefix: str, allow_expected: bool, reason: str) -> Iterator[Differe
 
 
 def _compare_session(
-    expect: Expected, draft: Draft, media_refusal: str | None
+    expect: Expected, draft: Draft, media_refusal: str | None, idle: UnenforcedValues
 ) -> Iterator[Difference]:
     by_name = {rule.name: rule for rule in draft.rules}
     installed = {
@@ -143,26 +161,33 @@ def _compare_session(
         "traffic": _traffic(remaining) if remaining else "open",
         "allowance": draft.terms.allowance or "none",
     }
-    yield from _compare("", expect, actual)
+    yield from _compare("", expect, actual, idle.of_session(remaining.name if remaining else ""))
     if expect.pcc_rules is not None and set(expect.pcc_rules) != set(installed):
         yield Difference("pcc_rules", show(sorted(expect.pcc_rules)), show(sorted(installed)))
     elif isinstance(expect.pcc_rules, dict):
         for name, expected in expect.pcc_rules.items():
-            yield from _compare(f"pcc_rules.{name}.", expected, _rule_values(installed[name]))
+            values, reasons = _rule_values(installed[name]), idle.of_rule(installed[name].name)
+            yield from _compare(f"pcc_rules.{name}.", expected, values, reasons)
     if media_refusal is not None:
         yield from _refused("media.", not expect.media or expect.media.allow, media_refusal)
     elif expect.media:
         # Flows that can match nothing get no rule, and so have none of a rule's values.
         rules = draft.apps[_APP_SESSION_ID].rules
         values = _rule_values(rules[0]) if rules else dict.fromkeys(type(expect.media).model_fields)
-        yield from _compare("media.", expect.media, values | {"allow": True})
+        reasons = idle.of_rule(rules[0].name if rules else "")
+        yield from _compare("media.", expect.media, values | {"allow": True}, reasons)
 
 
-def _compare(prefix: str, expected: Model, actual: dict[str, Any]) -> Iterator[Difference]:
+def _compare(
+    prefix: str, expected: Model, actual: dict[str, Any], unenforced: Mapping[str, str]
+) -> Iterator[Difference]:
     for name, value in expected.written().items():
+        key = prefix + (type(expected).model_fields[name].alias or name)
         if name in actual and actual[name] != value:
-            key = type(expected).model_fields[name].alias or name
-            yield Difference(prefix + key, _show(value), _show(actual[name]))
+            yield Difference(key, _show(value), _show(actual[name]))
+        # The exceptions hold when nothing is enforced.
+        elif name in unenforced and not (value is True or value in ("open", ())):
+            yield Difference(key, _show(value), f"not enforced: {unenforced[name]}")
 
 
 def _rule_values(rule: PlannedRule) -> dict[str, Any]:

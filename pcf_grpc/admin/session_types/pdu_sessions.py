@@ -125,10 +125,10 @@ def unenforced_changes(tx: Tx, association: SmAssociation) -> dict[str, Iterable
     """By the names that `_values` gives."""
     standing = SmStanding.of(tx, association)
     unenforced, gaps = standing.unenforced, standing.unenforced.gaps
-    reasons = {name: gaps.reasons([effect]) for name, (_, effect) in SESSION_SETTINGS.items()}
+    reasons = {name: unenforced.of_setting(name, changes=True) for name in SESSION_SETTINGS}
     reasons[END] = gaps.reasons(["termination"])
     for _, rule, _ in standing.rules if gaps.ignores else ():
-        reasons[_rule_name(rule.name)] = unenforced.of_rule(standing.wanted, rule.name)
+        reasons[_rule_name(rule.name)] = unenforced.of_rule(rule.name)
     return {name: each.values() for name, each in reasons.items()}
 
 

@@ -36,7 +36,7 @@ class SmStanding:
         for slot in unrefused.rule_slots.values():
             slot.failed_digest = b""
         draft = derive(tx.inputs.policy, tx.record, unrefused, tx.now, trace)
-        unenforced = Unenforced.before_layout(draft)
+        unenforced = Unenforced(draft)
         wanted = lay_out(draft)
 
         rule, held = wanted.draft.session_rule, association.accepted.sess_rules[SESSION_RULE_ID]
@@ -81,14 +81,12 @@ class SmStanding:
                         line=line,
                     )
                 )
-                _set_status(
-                    explained[-1], status, self.unenforced.of_rule(self.wanted, planned.name)
-                )
+                _set_status(explained[-1], status, self.unenforced.of_rule(planned.name))
         return explained
 
     def add_status(self, value: api.ExplainedValue) -> None:
         if value.setting in self.session_rule:
-            reasons = self.unenforced.of_setting(self.wanted, value.setting)
+            reasons = self.unenforced.of_setting(value.setting)
             _set_status(value, self.session_rule[value.setting], reasons)
 
     def _origin(self, planned: PlannedRule, trace: Trace) -> tuple[str, int]:

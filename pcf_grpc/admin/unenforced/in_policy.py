@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from pcf.v1.traffic_pb2 import FLOW_STATUS_ENABLED
 from pcf_common.features import SmFeature
+from pcf_grpc.admin.unenforced import effects
 from pcf_grpc.admin.unenforced.smf_gaps import Effect, gaps_of
 from pcf_grpc.policy import Policy
 from pcf_grpc.policy.definitions.restrictions import Restriction
@@ -18,10 +18,30 @@ _STEADY_KEYS = {
     *("supi", "known", "plan", "group", "category"),
     *("dnn", "slice", "sst", "session_type", "charging_characteristics"),
 }
-_CHANGES: dict[str, Effect] = {
-    "ambr": "new_ambr",
-    "max_ambr": "new_ambr",
-    "default_qos": "new_default_qos",
+# What a setting asks for when it begins to apply during a PDU session.
+_CHANGES: dict[str, tuple[Effect, ...]] = {
+    "ambr": ("new_ambr",),
+    "max_ambr": ("new_ambr",),
+    "default_qos": ("new_default_qos",),
+    "pcc_rules": ("later_rule", "later_qos"),
+}
+# The key of a PCC rule that asks for each effect, and the feature that each key needs.
+_KEYS: dict[Effect, str] = {
+    "gate": "gate",
+    "one_way_gate": "gate",
+    "gbr": "qos",
+    "non_gbr_rate": "qos",
+    "tos": "flows",
+    "charging": "charging",
+    "redirect": "redirect",
+    "steering": "steering",
+    "routing": "route_to",
+}
+_FEATURES = {
+    "app_id": SmFeature.ADC,
+    "redirect": SmFeature.ADC,
+    "steering": SmFeature.TSC,
+    "route_to": SmFeature.TSC,
 }
 
 # A key of the file, and an effect or a feature that it needs.
@@ -58,17 +78,17 @@ def _needs(policy: Policy) -> Iterator[_Need]:
     document = policy.document
     for name, entry in document.pcc_rules.items():
         rule = policy.definitions.operator_rule(name)
-        is_limited = rule.max_rate and not (rule.qos and rule.qos.is_gbr)
-        needs: dict[str, tuple[object, Effect | SmFeature]] = {
-            "gate": (entry.gate != FLOW_STATUS_ENABLED, "gate"),
-            "max_rate" if entry.max_rate else "qos": (is_limited, "non_gbr_rate"),
-            "charging": (entry.charging, "charging"),
-            "app_id": (entry.app_id, SmFeature.ADC),
-            "redirect": (entry.redirect, SmFeature.ADC),
-            "steering": (entry.steering, SmFeature.TSC),
-            "route_to": (entry.route_to, SmFeature.TSC),
-        }
-        yield from ((("pcc_rules", name, key), need) for key, (has, need) in needs.items() if has)
+        for effect in effects.of_rule(
+            rule.pcc,
+            rule.traffic_control,
+            is_gbr=rule.qos is not None and rule.qos.is_gbr,
+            is_limited=bool(rule.max_rate),
+            is_charged=rule.charging is not None,
+        ):
+            key = "max_rate" if effect == "non_gbr_rate" and entry.max_rate else _KEYS[effect]
+            yield ("pcc_rules", name, key), effect
+        for key in entry.model_fields_set & _FEATURES.keys():
+            yield ("pcc_rules", name, key), _FEATURES[key]
     for name, allowance in document.allowances.items():
         yield ("allowances", name), SmFeature.UMC
         yield from _of_restriction(("allowances", name, "when_spent"), allowance.when_spent)
@@ -77,18 +97,23 @@ def _needs(policy: Policy) -> Iterator[_Need]:
         if not settings.allow:
             yield (*path, "allow"), "refusal"
             yield (*path, "allow"), "termination"
-        for key in settings.model_fields_set if can_change else ():
-            if effect := "later_rule" if key == "pcc_rules" else _CHANGES.get(key):
-                yield (*path, key), effect
+        if settings.when_out_of_credit:
+            yield (*path, "when_out_of_credit"), "report"
+        for key in settings.model_fields_set:
+            asked: list[Effect] = ["ambr"] if key in ("ambr", "max_ambr") else []
+            asked += _CHANGES.get(key, ()) if can_change else ()
+            yield from (((*path, key), effect) for effect in asked)
     if document.emergency and document.emergency.pcc_rules:
         yield ("emergency", "pcc_rules"), "gate"
 
 
 def _of_restriction(path: KeyPath, restriction: Restriction | None) -> Iterator[_Need]:
     if restriction is not None and restriction.redirect is not None:
-        yield path, SmFeature.ADC
+        yield from ((path, SmFeature.ADC), (path, "redirect"))
+    elif restriction is not None and restriction.throttle:
+        yield from ((path, "ambr"), (path, "new_ambr"))
     elif restriction is not None:
-        yield path, "new_ambr" if restriction.throttle else "gate"
+        yield from ((path, "gate"), (path, "later_rule"))
 
 
 def _session_settings(policy: Policy) -> Iterator[tuple[KeyPath, SessionSettings, bool]]:

@@ -10,13 +10,23 @@ from pydantic import BaseModel
 Effect = Literal[
     # Of a PCC rule.
     "gate",
+    "one_way_gate",
+    "gbr",
     "non_gbr_rate",
+    "tos",
     "charging",
-    # Of one that is added or changed after the first decision.
+    "redirect",
+    "steering",
+    "routing",
+    # Of one that is added or changed after the first decision: all of it, or its QoS flow.
     "later_rule",
-    # Of a session rule that differs from the first.
+    "later_qos",
+    # Of the session rule, and of one that differs from the first.
+    "ambr",
     "new_ambr",
     "new_default_qos",
+    # Of the triggers.
+    "report",
     # Of a denial: for a PDU session that is being set up, and for a live one.
     "refusal",
     "termination",

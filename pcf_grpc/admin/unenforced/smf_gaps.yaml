@@ -3,20 +3,52 @@
 open5gs:
   features: "4000000"
   ignores:
-    gate: ignores gates, so the traffic passes
+    gate: &passes ignores gates, so the traffic passes
+    one_way_gate: *passes
     non_gbr_rate: cannot limit the rate of a non-GBR flow
-    new_ambr: keeps the session AMBR of its first decision
-    new_default_qos: keeps the default QoS of its first decision
-    charging: ignores charging data
+    tos: ignores a filter's DSCP or ToS, and matches on the rest
+    charging: &uncharged ignores charging data
+    new_ambr: &first_ambr keeps the session AMBR of its first decision
+    new_default_qos: &first_qos keeps the default QoS of its first decision
+    report: &silent never reports a change, an application or credit
 
 free5gc:
   features: F
   ignores:
-    gate: ignores gates, so the traffic passes
-    later_rule: tells only the UPF of a rule that follows its first decision, not the UE or the RAN
-    termination: does not end a PDU session when it is asked to
+    gate: &trickle ignores gates, so the traffic is held to 1 Kbps and not blocked
+    one_way_gate: *trickle
+    tos: &tos_at_ue gives a filter's DSCP or ToS to the UE alone
+    redirect: &not_redirected ignores a redirection, so the traffic passes
+    steering: &not_steered ignores steering policies
+    later_qos: tells only the UPF of a rule that follows its first decision, not the UE or the RAN
+    new_ambr: *first_ambr
+    new_default_qos: *first_qos
+    termination: &goes_on does not end a PDU session when it is asked to
 
 sdcore:
   features: F
   ignores:
-    termination: does not end a PDU session when it is asked to
+    one_way_gate: ignores a gate that is closed in one direction only
+    gbr: gives no guaranteed rate to the UPF or the RAN
+    tos: *tos_at_ue
+    charging: *uncharged
+    redirect: *not_redirected
+    steering: *not_steered
+    routing: ignores routes
+    later_rule: has the UPF enforce only the rules of its first decision, and those as they were
+    new_ambr: *first_ambr
+    new_default_qos: *first_qos
+    termination: *goes_on
+    report: *silent
+
+oai:
+  features: "1"
+  ignores:
+    gate: *passes
+    one_way_gate: *passes
+    steering: *not_steered
+    ambr: ignores the session AMBR
+    new_default_qos: *first_qos
+    refusal: sets up a PDU session that the PCF has refused
+    termination: *goes_on
+    report: *silent
