@@ -72,6 +72,9 @@ class ModelStage(Stage):
     def settle(self):
         if self._smf.location:
             self._smf.sync()
+        if self._core == "sd-core" and self._smf.changes:
+            # The anchor is stated again though it has not changed.
+            self._smf.wait_for(lambda: "255" in self._smf.changes[-1]["pccRules"])
         for change in self._smf.changes[self._applied :]:
             self._model.apply(change)
             self._applied += 1
