@@ -91,7 +91,7 @@ free5gc:
   coarse_rates: true
   unknown_context_status: 400
 
-# From its source. Nothing in its requests tells it from another SMF.
+# From its source, but for the routes. Nothing in its requests tells it from another SMF.
 oai:
   # It offers no features, and steers by `routeToLocs` all the same.
   features: {TSC: true}

@@ -113,16 +113,18 @@ def _shape_qos(draft: Draft, rule: PlannedRule, qos: QosData) -> None:
         _coarsen(qos, _QOS_RATES)
     if profile.all_rates_or_none:
         _complete_or_clear_rates(qos)
-    needs_own_flow = {
-        "default_rule_alone": not _is_default(rule),
-        "without_qos_data": bool(qos.maxbr_ul or qos.maxbr_dl),
-    }
-    if needs_own_flow.get(profile.default_flow):
+    if profile.default_flow != "indication" and _needs_own_flow(profile, rule, qos):
         qos.ClearField("def_qos_flow_indication")
     if profile.limits_rules_to_ambr and not (qos.def_qos_flow_indication or qos.HasField("gbr_dl")):
         ambr = _first_session_rule(draft).auth_sess_ambr
         qos.maxbr_ul = min(qos.maxbr_ul or ambr.uplink, ambr.uplink)
         qos.maxbr_dl = min(qos.maxbr_dl or ambr.downlink, ambr.downlink)
+
+
+def _needs_own_flow(profile: SmfProfile, rule: PlannedRule, qos: QosData) -> bool:
+    if profile.default_flow == "default_rule_alone":
+        return not _is_default(rule)
+    return bool(qos.maxbr_ul or qos.maxbr_dl)
 
 
 def _first_session_rule(draft: Draft) -> SessionRule:
