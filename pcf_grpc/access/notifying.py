@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pcf.store.v1.access_pb2 import AmfAssociation
 from pcf.v1.notification_pb2 import Notification
+from pcf_grpc.access.known_amfs import known_amf
 from pcf_grpc.access.record import Tx
 from pcf_grpc.engine import lag
 from pcf_grpc.engine.callback_uris import route_of
@@ -26,7 +27,8 @@ def callback_uri(association: AmfAssociation) -> str:
 
 
 def can_be_notified(association: AmfAssociation) -> bool:
-    return route_of(callback_uri(association)) is not None
+    is_callable = route_of(callback_uri(association)) is not None
+    return is_callable and known_amf(association).takes_notifications
 
 
 def notify_amf(

@@ -10,6 +10,7 @@ from pcf_grpc.access import ursp_delivery
 from pcf_grpc.access.compare import PolicyUpdate, am_change, ue_change
 from pcf_grpc.access.derive import derive_am, derive_ue
 from pcf_grpc.access.facts import facts_for
+from pcf_grpc.access.known_amfs import fitted
 from pcf_grpc.access.notifying import (
     can_be_notified,
     notify_amf,
@@ -63,7 +64,12 @@ def reconcile(tx: Tx, association: AmfAssociation, delay: float = 0) -> None:
         cause = POLICY_ASSOCIATION_RELEASE_CAUSE_UE_SUBSCRIPTION
         terminate(tx, association, cause, standing.denial.reason)
         return
-    if unanswered(tx, association) or not can_be_notified(association):
+    if unanswered(tx, association):
+        return
+    if not can_be_notified(association):
+        # An earlier release may have tried, and no answer will now end that lag.
+        association.ClearField("lag")
+        association.ClearField("refused")
         return
     change, after = change_for(association, association.held, wanted)
     is_refused = association.HasField("refused") and association.refused == after
@@ -122,7 +128,8 @@ def derive_wanted(tx: Tx, association: AmfAssociation) -> tuple[Standing, AmfPol
     facts = facts_for(tx, association)
     if association.HasField("am"):
         access = tx.inputs.policy.access(facts)
-        standing, wanted = access.standing, derive_am(access, association)
+        standing = access.standing
+        wanted = fitted(association, association.held, derive_am(access, association))
     else:
         terms = tx.inputs.policy.ue_policy(facts)
         standing, state = terms.standing, tx.record.registration.delivery
@@ -157,7 +164,8 @@ def _forget_unwatched(association: AmfAssociation, wanted: AmfPolicy) -> bool:
 def change_for(
     association: AmfAssociation, held: Sequence[AmfPolicy], wanted: AmfPolicy
 ) -> tuple[PolicyUpdate, AmfPolicy]:
-    change, after = (am_change if association.HasField("am") else ue_change)(held, wanted)
+    compare = am_change if association.HasField("am") else ue_change
+    change, after = compare(held, fitted(association, held, wanted))
     change.resource_uri = resource_uri(association)
     return change, after
 

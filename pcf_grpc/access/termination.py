@@ -2,7 +2,7 @@
 
 from pcf.store.v1.access_pb2 import AmfAssociation
 from pcf.v1.amf_policy_pb2 import PolicyAssociationReleaseCause, PolicyAssociationTermination
-from pcf_grpc.access.notifying import notify_amf, resource_uri
+from pcf_grpc.access.notifying import can_be_notified, notify_amf, resource_uri
 from pcf_grpc.access.record import Tx
 
 # How long the sections in a UE are remembered after it has left, so that they need not be resent.
@@ -15,8 +15,9 @@ def terminate(
     tx.log(association.id, "terminated: %s", why)
     tx.withdraw(association.id)
     association.expires_at = tx.now + tx.timers.ended_context
-    body = PolicyAssociationTermination(resource_uri=resource_uri(association), cause=cause)
-    notify_amf(tx, association, "termination", body)
+    if can_be_notified(association):
+        body = PolicyAssociationTermination(resource_uri=resource_uri(association), cause=cause)
+        notify_amf(tx, association, "termination", body)
 
 
 def remove(tx: Tx, association: AmfAssociation) -> None:
