@@ -9,14 +9,14 @@ import traceback
 from contextlib import closing
 from pathlib import Path
 
-from tests.labs.amf_nef import open5gs, recordings, registrations
+from tests.labs.amf_nef import nef, open5gs, recordings, registrations
 from tests.labs.amf_nef.free5gc import Free5gcAmf
 from tests.labs.amf_nef.limits import LIMITS
-from tests.labs.amf_nef.open5gs import Open5gsAmf
 
 SITES = {
     "free5gc-amf": (Free5gcAmf, registrations.SCENARIOS),
-    "open5gs-amf": (Open5gsAmf, (*registrations.SCENARIOS, *open5gs.SCENARIOS)),
+    "free5gc-nef": (nef.Free5gcNef, nef.SCENARIOS),
+    "open5gs-amf": (open5gs.Open5gsAmf, open5gs.SCENARIOS),
 }
 _MOST_SECONDS = 900
 

@@ -7,8 +7,10 @@ from pymongo import MongoClient
 from tests.labs.amf_nef import aka, gnb
 from tests.labs.amf_nef.radio import Radio
 from tests.labs.amf_nef.site import NETWORK, TAPS, Site
+from tests.labs.tap import Tap
 from tests.support import wait_for
 
+_NRF_RELAY = NETWORK + "110"
 _MONGO = NETWORK + "104", 27108
 _MONGO_URL = "mongodb://{}:{}".format(*_MONGO)
 
@@ -28,12 +30,16 @@ class Free5gc(Site):
         # The NRF writes certificates there.
         shutil.copytree(self.build / "cert", self.directory / "cert")
         self.run("nrf", MongoDBUrl=_MONGO_URL)
+        # Its servers hang up after an idle millisecond, and its clients then lose a request.
+        Tap(_NRF_RELAY, self.port, self.nrf_url, [])
         self.run("udr", mongodb={"name": "free5gc", "url": _MONGO_URL})
 
     def run(self, name, *arguments, program=None, **changes):
         """Starts a function, behind its tap if it has one, and waits until it has registered."""
         stock = self.stock(f"config/{name}cfg.yaml")
         stock["configuration"] |= changes
+        if "nrfUri" in stock["configuration"]:
+            stock["configuration"]["nrfUri"] = f"http://{_NRF_RELAY}:{self.port}"
         sbi = stock["configuration"]["sbi"]
         if name in TAPS:
             sbi["registerIPv4"] = TAPS[name]

@@ -2,9 +2,8 @@
 
 import hashlib
 import os
-import uuid
 
-from tests.labs.amf_nef import aka, gnb
+from tests.labs.amf_nef import aka, gnb, registrations
 from tests.labs.amf_nef.radio import Radio
 from tests.labs.amf_nef.registrations import deregister, policy, register
 from tests.labs.amf_nef.site import MOCKS, NETWORK, TAPS
@@ -19,6 +18,7 @@ class Open5gsAmf(Radio):
     """Its AMF must have N2 over TCP, as gnb.py has it."""
 
     port = 7777
+    nrf_url = f"http://{_NRF}:7777"
     amf = NETWORK + "5"
     plmn = {"mcc": "999", "mnc": "70"}  # noqa: RUF012
     snssai = {"sst": 1}  # noqa: RUF012
@@ -28,7 +28,7 @@ class Open5gsAmf(Radio):
         self._run("scp", self._stock("scp"), _SCP)
         Server(MOCKS, self.port, self._answer)
         for kind, services in _MOCKED.items():
-            self._register(kind, services)
+            self.register_mock(kind, services)
         self.start_pcf(core="open5gs", scp={"api_root": f"http://{_SCP}:{self.port}"})
         self.tap("amf", f"http://{self.amf}:{self.port}")
         self.start_amf()
@@ -58,23 +58,6 @@ class Open5gsAmf(Radio):
         path = self.write(f"{name}.yaml", configuration)
         command = [self.build / f"src/{name}/open5gs-{name}d", "-c", path]
         self.programs.start(name, command, host, self.port)
-
-    def _register(self, kind, services):
-        profile = {"nfInstanceId": str(uuid.uuid4()), "nfType": kind, "nfStatus": "REGISTERED"}
-        profile |= {"heartBeatTimer": 3600, "ipv4Addresses": [MOCKS]}
-        profile["nfServices"] = [
-            {
-                "serviceInstanceId": name,
-                "serviceName": name,
-                "scheme": "http",
-                "nfServiceStatus": "REGISTERED",
-                "ipEndPoints": [{"ipv4Address": MOCKS, "port": self.port}],
-                "versions": [{"apiVersionInUri": version, "apiFullVersion": "1.0.0"}],
-            }
-            for name, version in services.items()
-        ]
-        url = f"http://{_NRF}:{self.port}/nnrf-nfm/v1/nf-instances/{profile['nfInstanceId']}"
-        send("PUT", url, profile).expect(200, 201)
 
     def _answer(self, request):
         path = request.path.partition("?")[0]
@@ -129,6 +112,10 @@ def ue_ambr(site):
     site.move(gnb.TACS[1])
     site.see("move")
     site.check("UE-AMBR: a change at a move", site.ue_ambr()["uplink"] == 20_000_000)
+    site.go_idle()
+    site.register()
+    site.see("registration with no deregistration")
+    site.check("UE-AMBR: a change at a second registration", site.ue_ambr()["uplink"] == 20_000_000)
     deregister(site)
     site.register()
     site.see("next registration")
@@ -136,4 +123,11 @@ def ue_ambr(site):
     deregister(site)
 
 
-SCENARIOS = (ue_ambr,)
+SCENARIOS = (
+    registrations.registration,
+    registrations.live_change,
+    registrations.bar,
+    registrations.pcf_restart,
+    registrations.amf_restart,
+    ue_ambr,
+)

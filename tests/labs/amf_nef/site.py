@@ -4,11 +4,13 @@ import base64
 import json
 import re
 import time
+import uuid
 from contextlib import ExitStack, closing, suppress
 
 import yaml
 
 from tests.labs.programs import Programs
+from tests.labs.sbi import send
 from tests.labs.tap import Tap
 from tests.support import Pcf, Peer, wait_for
 
@@ -21,7 +23,7 @@ QUIET = 1.0
 
 
 class Site:
-    """A subclass has `port`, `start` and `effect`."""
+    """A subclass has `port`, `plmn`, `nrf_url`, `start` and `effect`."""
 
     def __init__(self, build, directory, mongod):
         self.build, self.directory, self.mongod = build, directory, mongod
@@ -50,6 +52,25 @@ class Site:
     def tap(self, name, target):
         if name not in self._taps:
             self._taps[name] = _Tap(name, self.port, target, self._exchanges)
+
+    def register_mock(self, kind, services, instance_id=None):
+        """`services` gives each service's version."""
+        instance_id = instance_id or str(uuid.uuid4())
+        profile = {"nfInstanceId": instance_id, "nfType": kind, "nfStatus": "REGISTERED"}
+        profile |= {"heartBeatTimer": 3600, "plmnList": [self.plmn], "ipv4Addresses": [MOCKS]}
+        profile["nfServices"] = [
+            {
+                "serviceInstanceId": name,
+                "serviceName": name,
+                "scheme": "http",
+                "nfServiceStatus": "REGISTERED",
+                "apiPrefix": f"http://{MOCKS}:{self.port}",
+                "ipEndPoints": [{"ipv4Address": MOCKS, "port": self.port}],
+                "versions": [{"apiVersionInUri": version, "apiFullVersion": "1.0.0"}],
+            }
+            for name, version in services.items()
+        ]
+        send("PUT", f"{self.nrf_url}/nnrf-nfm/v1/nf-instances/{instance_id}", profile).expect(201)
 
     def start_pcf(self, **settings):
         peer = self.keep(Peer())
@@ -96,8 +117,9 @@ class Site:
         A step is recorded with what was done to the PCF in it, which came before its exchanges.
         """
         self.settle()
-        effect = self.effect()
         self.last = self._exchanges[:]
+        effect = self.effect()
+        self.check("no request is lost", not {401, 502} & {each["status"] for each in self.last})
         self.steps.append({"step": step, **self._done, "exchanges": self.last, "effect": effect})
         self._exchanges.clear()
         self._done = {}

@@ -49,8 +49,8 @@ class Ue:
         return self._registration_request(_INITIAL, suci)
 
     def update_registration(self):
-        self._registration_request(_MOBILITY, self.guti)
-        return self._protected(self._request, _INTEGRITY)
+        cleartext = self._registration_request(_MOBILITY, self.guti)
+        return self._protected(cleartext + b"\x71" + _long(self._request), _INTEGRITY)
 
     def request_service(self, is_paged=False):
         kind = (_PAGED if is_paged else _DATA) << 4 | self._ksi
