@@ -14,12 +14,10 @@ class Stage:
         self.steps = []
         # By the name of each check, whether it held.
         self.checks = {}
-        self._policy = POLICY
 
     def set_policy(self, text):
-        if text != self._policy:
+        if text != self.pcf.policy_path.read_text():
             earlier = self.pcf.core.log.count(" is in force")
-            self._policy = text
             self.pcf.configure(policy=text)
             wait_for(
                 lambda: self.pcf.core.log.count(" is in force") > earlier, lambda: self.pcf.core.log
@@ -29,7 +27,8 @@ class Stage:
         """Waits for the SMF to finish, and returns the effect on the PDU session's traffic."""
         self.settle()
         effect = session.plane.effect()
-        self.steps.append({"step": step, "exchanges": self.exchanges[:], "effect": effect})
+        seen = {"step": step, "supi": session.supi, "effect": effect}
+        self.steps.append(seen | {"exchanges": self.exchanges[:]})
         self.exchanges.clear()
         return effect
 
