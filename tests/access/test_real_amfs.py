@@ -32,7 +32,7 @@ def replay():
 
 @pytest.fixture(scope="module")
 def own_pcf(start_module_pcf):
-    return start_module_pcf()
+    return start_module_pcf(timers={"notification": 2})
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""The recorded traffic influence of free5GC's NEF and UDR, judged by the rules that the SMF gets."""
+"""The recorded traffic influence of free5GC's NEF and UDR, judged by the SMF's rules."""
 
 from contextlib import closing
 

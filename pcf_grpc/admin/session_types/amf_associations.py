@@ -116,9 +116,8 @@ class AmAssociations(_AmfAssociations):
                 if value.not_enforced and (is_held or not amf.takes_notifications):
                     value.status = api.PEER_STATUS_NOT_ENFORCED
                 elif not is_held and not amf.takes_notifications:
-                    value.not_enforced.append(
-                        f"it waits for the UE's next registration: {amf.title} takes no notification"
-                    )
+                    why = f"{amf.title} takes no notification"
+                    value.not_enforced.append(f"it waits for the UE's next registration: {why}")
             elif value.setting == "ue_ambr":
                 value.value += " (not sent: the AMF lacks UE-AMBR_Authorization)"
             elif value.setting == "allow" and terms.standing.denial and END in reasons:

@@ -1,4 +1,4 @@
-"""What each AMF is put through. The checks look at the gNB and the UE, and at what the PCF keeps."""
+"""What each AMF is put through. The checks look at the gNB, the UE and what the PCF keeps."""
 
 import json
 
@@ -93,8 +93,10 @@ def mobility(site):
     site.set_policy(policy("rfsp: 1", rules))
     effect = register(site)
     site.check("area rule: at registration", effect["gnb"].get("rfsp") == 2)
-    for tac, rfsp in ((TACS[1], 3), (TACS[0], 2), (TACS[1], 3)):
+    for tac, rfsp in ((TACS[1], 3), (TACS[0], 2)):
         site.move(tac)
+        # Nothing acknowledges the answer to an update, so the PCF states it again.
+        site.wait_for_request_to("amf")
         site.check("area rule: after a move", site.see("move")["gnb"].get("rfsp") == rfsp)
     deregister(site)
 

@@ -111,6 +111,11 @@ class Site:
         wait_for(is_quiet, "the core to come to rest")
         self.pcf.check()
 
+    def wait_for_request_to(self, name):
+        wait_for(
+            lambda: any(each["to"] == name for each in self._exchanges), f"a request to {name}"
+        )
+
     def see(self, step):
         """Waits for the core to finish, and returns the effect.
 
