@@ -13,7 +13,7 @@ from pcf.v1.admin_policy_pb2 import DiffPolicyResponse, SessionChange
 from pcf.v1.notification_pb2 import OUTCOME_ACCEPTED, NotificationAnswer
 from pcf_grpc.admin.cutting import cut_to_fit
 from pcf_grpc.admin.scanning import ROUND_SECONDS, count_sessions, fill_page, rows_after
-from pcf_grpc.admin.session_types.base import END, SessionType
+from pcf_grpc.admin.session_types.base import END, OTHERS, SessionType
 from pcf_grpc.admin.sessions import Tx, sessions_in
 from pcf_grpc.engine.records import Records
 from pcf_grpc.engine.store import Row
@@ -100,7 +100,7 @@ def _change(
         reasons = session_type.unenforced(after, session_id)
         change.not_enforced.extend(reasons.get(END, ()) if change.ends else ())
         for value in change.values:
-            value.not_enforced.extend(reasons.get(value.name, ()))
+            value.not_enforced.extend(reasons.get(value.name, reasons.get(OTHERS, ())))
     change.session.CopyFrom(session_type.describe(before.record, session_id))
     return change
 

@@ -16,6 +16,7 @@ from pcf_grpc.engine import lag, late_tries
 from pcf_grpc.engine.ids import id_lookup
 from pcf_grpc.engine.transaction import Part
 from pcf_grpc.sessions.af.notification_answers import take_af_answer
+from pcf_grpc.sessions.decide.smf_profiles import SMF_PROFILES
 from pcf_grpc.sessions.record import Tx
 from pcf_grpc.sessions.sm.claims import callback_lookup
 from pcf_grpc.sessions.sm.notification_answers import take_failed_try, take_smf_answer
@@ -72,7 +73,9 @@ def _failed(tx: Tx, notification: Notification, answer: NotificationAnswer) -> N
 
 
 def _lost_sight(tx: Tx, notification: Notification) -> None:
-    if (association := tx.record.sm_associations.get(notification.resource_id)) is not None:
+    if (association := tx.record.sm_associations.get(notification.resource_id)) is None:
+        return
+    if not SMF_PROFILES[association.smf_profile].keeps_order:
         uncertain.note_late_try(association, notification.sm_policy_update.sm_policy_decision)
 
 

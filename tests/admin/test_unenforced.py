@@ -95,6 +95,20 @@ def test_diff_counts_apart_what_would_not_be_enforced(pcf, operator, tmp_path):
     assert f"not enforced: {NO_GATES}" in run(pcf, "policy", "diff", str(draft)).stdout
 
 
+def test_a_first_decision_that_sd_core_keeps_is_shown(pcf, operator):
+    operator.roll_out(policy(rules="banned"))
+    smf = open_as(pcf, "sdcore")
+    changes = operator.diff(policy(10))[smf.id].values
+    assert {each.name: bool(each.not_enforced) for each in changes} == {
+        "ambr": True,
+        "PCC rule operator/'banned'#0": True,
+    }
+    operator.roll_out(policy(10))
+    assert standing(operator, smf) == {"ambr": PEER_STATUS_NOT_ENFORCED}
+    (block,) = [each for each in operator.explain(smf.id).pcc_rules if each.not_enforced]
+    assert "192.0.2.66" in block.description
+
+
 def test_diff_does_not_count_an_end_that_the_smf_ignores(pcf, operator, tmp_path):
     operator.roll_out(policy())
     open_as(pcf, "sdcore"), open_as(pcf, "open5gs")

@@ -19,6 +19,8 @@ Status: TypeAlias = PeerStatus.ValueType
 BY_COMMAND = "the operator asked for it"
 # Stands for a session's end among the names of its values.
 END = ""
+# And for every name that is not given.
+OTHERS = "*"
 
 
 class SessionType(ABC, Generic[R]):
@@ -86,7 +88,7 @@ class SessionType(ABC, Generic[R]):
     def unenforced(
         self, tx: Transaction[R, Inputs], session_id: str
     ) -> Mapping[str, Iterable[str]]:
-        """Why the peer would not enforce a change, by the names in `held`, and END."""
+        """Why the peer would not enforce a change, by the names in `held`, END and OTHERS."""
         return {}
 
     @abstractmethod

@@ -7,7 +7,7 @@ from pcf.v1 import admin_sessions_pb2 as api
 from pcf.v1.sm_policy_control_pb2 import SM_POLICY_ASSOCIATION_RELEASE_CAUSE_OTHER
 from pcf_common.messages import copy_of
 from pcf_grpc.admin.explanations import explanation_of
-from pcf_grpc.admin.session_types.base import BY_COMMAND, END, SessionType, Status, peer_lag
+from pcf_grpc.admin.session_types.base import BY_COMMAND, END, OTHERS, SessionType, Status, peer_lag
 from pcf_grpc.admin.session_types.sm_standing import SmStanding
 from pcf_grpc.admin.session_types.ue_subjects import address_meant, subscriber_keys
 from pcf_grpc.admin.session_types.wording import members, pcc_rule_text, qos_text
@@ -21,6 +21,7 @@ from pcf_grpc.sessions.decide.derive import derive
 from pcf_grpc.sessions.decide.draft import SESSION_RULE_ID
 from pcf_grpc.sessions.decide.layout import lay_out
 from pcf_grpc.sessions.decide.rule_data import RULE_DATA_MAPS
+from pcf_grpc.sessions.decide.smf_profiles import SMF_PROFILES
 from pcf_grpc.sessions.record import Tx, changes_in_flight
 from pcf_grpc.sessions.sync.compare import keys_in
 from pcf_grpc.sessions.sync.reconcile import can_be_notified
@@ -84,9 +85,12 @@ class PduSessions(SessionType[Subscriber]):
         return _values(record.sm_associations[session_id])
 
     def outlook(self, tx: Tx, session_id: str) -> dict[str, str] | None:
-        if can_be_notified(tx.record.sm_associations[session_id]):
-            return None
         association = copy_of(tx.record.sm_associations[session_id])
+        if SMF_PROFILES[association.smf_profile].append_only:
+            # It is sent no change to its first decision. This shows what it goes without.
+            association.ClearField("accepted")
+        elif can_be_notified(association):
+            return None
         wanted = lay_out(derive(tx.inputs.policy, tx.record, association, tx.now))
         association.accepted.CopyFrom(wanted.decision)
         return _values(association)
@@ -103,7 +107,7 @@ class PduSessions(SessionType[Subscriber]):
         explanation = explanation_of(trace)
         for value in explanation.values:
             standing.add_status(value)
-        explanation.pcc_rules.extend(standing.explain_rules(trace))
+        explanation.pcc_rules.extend([*standing.explain_rules(trace), *standing.left_over()])
         return explanation
 
     def terminate(self, tx: Tx, session_id: str) -> None:
@@ -127,6 +131,7 @@ def unenforced_changes(tx: Tx, association: SmAssociation) -> dict[str, Iterable
     unenforced, gaps = standing.unenforced, standing.unenforced.gaps
     reasons = {name: unenforced.of_setting(name, changes=True) for name in SESSION_SETTINGS}
     reasons[END] = gaps.reasons(["termination"])
+    reasons[OTHERS] = gaps.reasons(["later_rule"])
     for _, rule, _ in standing.rules if gaps.ignores else ():
         reasons[_rule_name(rule.name)] = unenforced.of_rule(rule.name)
     return {name: each.values() for name, each in reasons.items()}

@@ -21,8 +21,6 @@ def of_rule(
         "non_gbr_rate": is_limited and not is_gbr,
         "tos": any(flow.tos_traffic_class for flow in pcc.flow_infos),
         "charging": is_charged,
-        "redirect": control.HasField("redirect_info"),
         "steering": control.traffic_steering_pol_id_ul or control.traffic_steering_pol_id_dl,
-        "routing": control.route_to_locs,
     }
     yield from (effect for effect, is_asked in asked.items() if is_asked)

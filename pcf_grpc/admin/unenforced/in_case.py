@@ -14,9 +14,9 @@ _EFFECTS: dict[str, tuple[Effect, ...]] = {
     "arp": ("later_qos",),
     "gbr": ("gbr", "later_qos"),
     "mbr": ("non_gbr_rate",),
-    "traffic": ("gate", "one_way_gate", "redirect"),
+    "traffic": ("gate", "one_way_gate"),
     "rating_group": ("charging",),
-    "route_to": ("routing",),
+    "route_to": (),
 }
 
 

@@ -33,9 +33,7 @@ _KEYS: dict[Effect, str] = {
     "non_gbr_rate": "qos",
     "tos": "flows",
     "charging": "charging",
-    "redirect": "redirect",
     "steering": "steering",
-    "routing": "route_to",
 }
 _FEATURES = {
     "app_id": SmFeature.ADC,
@@ -109,7 +107,7 @@ def _needs(policy: Policy) -> Iterator[_Need]:
 
 def _of_restriction(path: KeyPath, restriction: Restriction | None) -> Iterator[_Need]:
     if restriction is not None and restriction.redirect is not None:
-        yield from ((path, SmFeature.ADC), (path, "redirect"))
+        yield path, SmFeature.ADC
     elif restriction is not None and restriction.throttle:
         yield from ((path, "ambr"), (path, "new_ambr"))
     elif restriction is not None:

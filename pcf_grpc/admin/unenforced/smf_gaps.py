@@ -15,9 +15,7 @@ Effect = Literal[
     "non_gbr_rate",
     "tos",
     "charging",
-    "redirect",
     "steering",
-    "routing",
     # Of one that is added or changed after the first decision: all of it, or its QoS flow.
     "later_rule",
     "later_qos",

@@ -70,6 +70,8 @@ class SmfProfile:
     states_all_rules: bool = False
     # The status that it gives in place of 404 for a PDU session that it does not have.
     unknown_context_status: int | None = None
+    # It takes requests in the order in which they were sent, so no try is applied late.
+    keeps_order: bool = False
     # Seconds between one exchange with the SMF and the next notification.
     notification_gap: float = 0
     # The UE has all of a prefix of this length, even if the SMF reports a longer one.

@@ -26,6 +26,8 @@ open5gs:
   applies_conditions: false
   # It answers before it acts, and loses rules when notifications overlap.
   notification_gap: 0.3
+  # It has one thread, as has its SCP.
+  keeps_order: true
   # It reports one address of the UE's /64 as a /128.
   ipv6_prefix_length: 64
   # Its callback ends in an index, which starts from 1 again when it restarts.

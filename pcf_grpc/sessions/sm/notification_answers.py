@@ -63,7 +63,11 @@ def take_failed_try(
     """
     if answer.status != SMF_PROFILES[association.smf_profile].unknown_context_status:
         lag.note_failure(association.lag, tx.now, answer)
-    elif 0 < association.lag.since <= tx.now - tx.timers.notification:
+        return
+    if association.lag.reason != answer.detail:
+        # The run begins here. Its pauses measure it, since the clock may step.
+        association.lag.back_off = 0
+    if 2 * association.lag.back_off >= tx.timers.notification:
         _remove(tx, association, "the SMF no longer has the PDU session")
     else:
         # The record hears only of a notification's first such failure, so it makes the next try.

@@ -179,7 +179,7 @@ def _explain_minimum(
 
 def _check_filter_kinds(draft: Draft, key: str, component: MediaComponent) -> None:
     carries_ip = draft.carries_ip
-    for sub_key, sub in component.med_sub_comps.items():
+    for sub_key, sub in in_key_order(component.med_sub_comps):
         if (sub.ethf_descs if carries_ip else sub.f_descs) and sub.f_status != FLOW_STATUS_REMOVED:
             wrong, right = ("ethfDescs", "fDescs") if carries_ip else ("fDescs", "ethfDescs")
             pointer = component_pointer(key, "medSubComps", sub_key, wrong)
