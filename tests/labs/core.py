@@ -1,9 +1,8 @@
 """What the lab needs of each core, and the addresses that it gives out."""
 
-import re
-
 import yaml
 
+from tests.labs.configuration import nf_profile, stock
 from tests.labs.sbi import send
 
 NETWORK = "127.0.7."
@@ -68,10 +67,7 @@ class Core:
         self.programs.start("mongod", [*command, "--wiredTigerCacheSizeGB=0.25"], MONGO, MONGO_PORT)
 
     def stock(self, path):
-        """A configuration file of the build's, with its loopback addresses moved to the lab's."""
-        text = (self.build / path).read_text().replace("127.0.0.", NETWORK)
-        # YAML 1.1 would read these as octal numbers.
-        return yaml.safe_load(re.sub(r"\b(sd|mcc|mnc): (\d+)", r'\1: "\2"', text))
+        return stock(self.build / path, NETWORK)
 
     def write(self, name, configuration):
         (self.directory / name).write_text(yaml.safe_dump(configuration))
@@ -79,26 +75,7 @@ class Core:
 
     def register(self, kind, instance_id, services):
         """Registers a mock in the NRF. `services` gives each service's version."""
-        profile = {
-            "nfInstanceId": instance_id,
-            "nfType": kind,
-            "nfStatus": "REGISTERED",
-            "heartBeatTimer": 3600,
-            "plmnList": [self.plmn],
-            "ipv4Addresses": [MOCKS],
-            "nfServices": [
-                {
-                    "serviceInstanceId": name,
-                    "serviceName": name,
-                    "scheme": "http",
-                    "nfServiceStatus": "REGISTERED",
-                    "apiPrefix": f"http://{MOCKS}:{self.port}",
-                    "ipEndPoints": [{"ipv4Address": MOCKS, "port": self.port}],
-                    "versions": [{"apiVersionInUri": version, "apiFullVersion": "1.0.0"}],
-                }
-                for name, version in services.items()
-            ],
-        }
+        profile = nf_profile(kind, instance_id, self.plmn, MOCKS, self.port, services)
         send("PUT", f"{self.nrf_url}/nnrf-nfm/v1/nf-instances/{instance_id}", profile).expect(
             200, 201
         )

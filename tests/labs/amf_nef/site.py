@@ -2,13 +2,13 @@
 
 import base64
 import json
-import re
 import time
 import uuid
 from contextlib import ExitStack, closing, suppress
 
 import yaml
 
+from tests.labs.configuration import nf_profile, stock
 from tests.labs.programs import Programs
 from tests.labs.sbi import send
 from tests.labs.tap import Tap
@@ -40,10 +40,7 @@ class Site:
         return self._held.enter_context(closing(thing))
 
     def stock(self, path):
-        """A configuration file of the build's, with its loopback addresses moved to the lab's."""
-        text = (self.build / path).read_text().replace("127.0.0.", NETWORK)
-        # YAML 1.1 would read these as octal numbers.
-        return yaml.safe_load(re.sub(r"\b(sd|mcc|mnc|tac): (\d+)", r'\1: "\2"', text))
+        return stock(self.build / path, NETWORK)
 
     def write(self, name, configuration):
         (self.directory / name).write_text(yaml.safe_dump(configuration))
@@ -56,20 +53,7 @@ class Site:
     def register_mock(self, kind, services, instance_id=None):
         """`services` gives each service's version."""
         instance_id = instance_id or str(uuid.uuid4())
-        profile = {"nfInstanceId": instance_id, "nfType": kind, "nfStatus": "REGISTERED"}
-        profile |= {"heartBeatTimer": 3600, "plmnList": [self.plmn], "ipv4Addresses": [MOCKS]}
-        profile["nfServices"] = [
-            {
-                "serviceInstanceId": name,
-                "serviceName": name,
-                "scheme": "http",
-                "nfServiceStatus": "REGISTERED",
-                "apiPrefix": f"http://{MOCKS}:{self.port}",
-                "ipEndPoints": [{"ipv4Address": MOCKS, "port": self.port}],
-                "versions": [{"apiVersionInUri": version, "apiFullVersion": "1.0.0"}],
-            }
-            for name, version in services.items()
-        ]
+        profile = nf_profile(kind, instance_id, self.plmn, MOCKS, self.port, services)
         send("PUT", f"{self.nrf_url}/nnrf-nfm/v1/nf-instances/{instance_id}", profile).expect(201)
 
     def start_pcf(self, **settings):
