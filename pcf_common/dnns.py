@@ -3,14 +3,15 @@
 import re
 
 _OPERATOR = re.compile(
-    r"(?ai)(?:\.nid([0-9a-f]+))?\.mnc([0-9]{2,3})\.mcc([0-9]{3})(?:\.gprs)?\.?\Z"
+    r"(?ai)(?:\.nid([0-9a-f]+))?(?:\.apn\.epc)?\.mnc([0-9]{2,3})\.mcc([0-9]{3})"
+    r"(?:\.gprs|\.3gppnetwork\.org)?\.?\Z"
 )
 
 
 def network_identifier(dnn: str) -> str:
     """The DNN without its operator identifier, and otherwise as it is written."""
     operator = _OPERATOR.search(dnn) if "." in dnn else None
-    return dnn[: operator.start()] if operator else dnn
+    return dnn[: operator.start()] if operator else dnn.removesuffix(".")
 
 
 def dnn_key(dnn: str) -> str:
@@ -18,7 +19,7 @@ def dnn_key(dnn: str) -> str:
     dnn = dnn.lower()
     operator = _OPERATOR.search(dnn) if "." in dnn else None
     if operator is None:
-        return dnn
+        return dnn.removesuffix(".")
     nid, mnc, mcc = operator.groups()
     return full_dnn(dnn[: operator.start()] + (f".nid{nid}" if nid else ""), mcc, mnc)
 

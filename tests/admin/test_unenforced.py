@@ -84,6 +84,18 @@ def test_free5gc_enforces_a_rule_of_its_first_decision_and_not_a_later_one(pcf, 
     earlier.wait_for(lambda: standing(operator, earlier)["video"] == PEER_STATUS_NOT_ENFORCED)
 
 
+def test_free5gc_has_no_flow_left_for_a_block_after_31_calls(pcf, operator):
+    operator.roll_out(policy())
+    smf = open_as(pcf, "free5gc")
+    for calls in range(32):
+        (change,) = operator.diff(policy(rules="banned"))[smf.id].values
+        assert ("no rate or gate holds" in str(change.not_enforced)) == (calls == 31)
+        af = Af(smf).open()
+        smf.sync()
+        af.delete().expect(204)
+        smf.sync()
+
+
 def test_diff_counts_apart_what_would_not_be_enforced(pcf, operator, tmp_path):
     operator.roll_out(policy())
     open_as(pcf, "open5gs"), Smf(pcf).open()

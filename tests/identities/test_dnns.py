@@ -19,6 +19,8 @@ FULL = "ims.mnc070.mcc999.gprs"
         ("web", "00101", 2),
         ("web.mnc001.mcc001.gprs", "99970", 2),
         ("web.nid000007ed9d5.mnc001.mcc001.gprs", "00101", 2),
+        ("web.", "00101", 2),
+        ("web.apn.epc.mnc001.mcc001.3gppnetwork.org", "00101", 2),
         ("web.example", "00101", 200),
         ("iot", "00101", 3),
         ("iot", "99970", 4),

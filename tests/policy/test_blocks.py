@@ -28,6 +28,9 @@ pcc_rules:
   banned: {flows: 192.0.2.66, gate: closed}
   late: {flows: 192.0.2.66, gate: closed, precedence: 240}
   portal: {flows: 192.0.2.66, redirect: "https://portal.example"}
+  inbound: {flows: 192.0.2.66, gate: downlink_only}
+  voice: {flows: {dscp: EF}}
+  filter: {predefined: Child-Filter}
   garden: {flows: 198.51.100.0/24}
   wall: {flows: any, gate: closed}
 emergency: {pcc_rules: [garden, wall]}
@@ -39,6 +42,9 @@ session_rules:
   - {match: {dnn: banned}, then: {pcc_rules: banned}}
   - {match: {dnn: late}, then: {pcc_rules: late}}
   - {match: {dnn: portal}, then: {pcc_rules: portal}}
+  - {match: {dnn: inbound}, then: {pcc_rules: inbound}}
+  - {match: {dnn: odd}, then: {pcc_rules: [voice, filter]}}
+  - {match: {dnn: three}, then: {pcc_rules: [banned, late, portal]}}
   - {match: {dnn: garden}, then: {pcc_rules: [garden, wall]}}
   - {match: {dnn: wall}, then: {pcc_rules: [banned, wall]}}
   - {match: {dnn: pinholes}, then: {pcc_rules: [pinholes, banned]}}
@@ -219,6 +225,31 @@ def test_no_call_gives_way_to_a_block_that_the_smf_would_ignore(pcf):
     assert [rule.qos["5qi"] for rule in smf.rules] == [1, 1, 1]
 
 
+def test_blocks_that_the_smf_ignores_give_way_to_a_call(pcf):
+    smf = Smf(pcf, dnn="three", sliceInfo={"sst": 2}).open()
+    Af(smf).open()
+    assert 1 in [rule.qos["5qi"] for rule in smf.sync()]
+
+
+@pytest.mark.parametrize(("sst", "is_behind"), [(1, False), (3, True)], ids=["standard", "free5gc"])
+def test_a_one_way_request_follows_a_block_of_the_other_way_if_the_upf_matches_both(
+    pcf, sst, is_behind
+):
+    smf = Smf(pcf, dnn="inbound", sliceInfo={"sst": sst}).open()
+    asking(smf).open()
+    gates = [rule.gate for rule in smf.sync()]
+    assert (gates[0] == "ENABLED-DOWNLINK") == is_behind
+
+
+@pytest.mark.parametrize(
+    ("sst", "is_marked", "is_named"), [(1, True, True), (3, False, False), (4, False, False)]
+)
+def test_a_rule_that_would_do_harm_at_an_smf_is_left_out(pcf, sst, is_marked, is_named):
+    smf = Smf(pcf, dnn="odd", sliceInfo={"sst": sst}).open()
+    rules = smf.decision["pccRules"]
+    assert ("tosTrafficClass" in str(rules), "Child-Filter" in rules) == (is_marked, is_named)
+
+
 REMOTES = ["any", "192.0.2.0/24", "192.0.2.64/26", "192.0.2.66", "198.51.100.7", "2001:db8::/32"]
 GATES = {"open": "ENABLED", "closed": "", "uplink_only": "UPLINK", "downlink_only": "DOWNLINK"}
 PACKETS = [
@@ -285,7 +316,8 @@ def test_whatever_afs_ask_for_each_packet_gets_the_gate_that_the_policy_gives(st
     policy = {"version": 1, "defaults": {"media": {"allow_port_ranges": True}}}
     for number, rules in enumerate(cases):
         named = {f"rule {number}-{index}": rule for index, rule in enumerate(rules)}
-        then = {"pcc_rules": list(named), "smf_profile": PROFILES[number % 4 + 1]}
+        # Open5GS enforces no gate, and so may be sent none.
+        then = {"pcc_rules": list(named), "smf_profile": PROFILES[(1, 3, 4)[number % 3]]}
         policy.setdefault("pcc_rules", {}).update(named)
         policy.setdefault("session_rules", []).append({"match": {"sst": number}, "then": then})
     pcf = start_pcf(policy=json.dumps(policy), udr={"api_root": udr.url, "traffic_influence": True})

@@ -24,11 +24,13 @@ def test_anyone_is_admitted_at_the_subscribed_qos(policy):
 
 
 @EITHER
-@pytest.mark.parametrize("subscribed", [None, {"five_qi": 1, "arp": {"priority_level": 2}}])
-def test_a_missing_or_unusable_subscription_has_a_fallback(policy, subscribed):
+@pytest.mark.parametrize(
+    ("subscribed", "arp"), [(None, 9), ({"five_qi": 1, "arp": {"priority_level": 2}}, 2)]
+)
+def test_a_missing_or_unusable_subscription_has_a_fallback(policy, subscribed, arp):
     terms = policy.session(session(subs_sess_ambr=None, subs_def_qos=subscribed))
     assert terms.session_ambr == (100 * MBPS, 100 * MBPS)
-    assert (terms.default_qos.five_qi, terms.default_qos.arp) == (9, ArpTerms(9, False, True))
+    assert (terms.default_qos.five_qi, terms.default_qos.arp) == (9, ArpTerms(arp, False, True))
 
 
 @EITHER

@@ -3,7 +3,7 @@
 import random
 import threading
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import count, groupby
@@ -206,7 +206,11 @@ def _verify_access(access, stored):
 
 
 def _verify_order(smf):
-    """A change may come twice, but never again after a later one."""
-    changes = [change for change, _ in groupby(smf.notifications)]
-    with_rates = [str(change) for change in changes if "maxbrUl" in str(change)]
-    assert len(with_rates) == len(set(with_rates)), changes
+    """A rule's rate may be stated again, but never after a later one."""
+    rates = defaultdict(list)
+    for change in smf.notifications:
+        for qos_id, qos in (change or {}).get("qosDecs", {}).items():
+            rates[qos_id].append(qos and qos["maxbrUl"])
+    for stated in rates.values():
+        runs = [rate for rate, _ in groupby(stated) if rate]
+        assert len(runs) == len(set(runs)), stated

@@ -164,7 +164,11 @@ def _compare_session(
     yield from _compare("", expect, actual, idle.of_session(remaining.name if remaining else ""))
     if expect.pcc_rules is not None and set(expect.pcc_rules) != set(installed):
         yield Difference("pcc_rules", show(sorted(expect.pcc_rules)), show(sorted(installed)))
-    elif isinstance(expect.pcc_rules, dict):
+    elif isinstance(expect.pcc_rules, tuple):
+        for name in expect.pcc_rules:
+            if reason := idle.of_whole_rule(installed[name].name):
+                yield Difference("pcc_rules", name, f"not enforced: {reason}")
+    elif expect.pcc_rules is not None:
         for name, expected in expect.pcc_rules.items():
             values, reasons = _rule_values(installed[name]), idle.of_rule(installed[name].name)
             yield from _compare(f"pcc_rules.{name}.", expected, values, reasons)
@@ -185,9 +189,8 @@ def _compare(
         key = prefix + (type(expected).model_fields[name].alias or name)
         if name in actual and actual[name] != value:
             yield Difference(key, _show(value), _show(actual[name]))
-        # The exceptions hold when nothing is enforced.
-        elif name in unenforced and not (value is True or value in ("open", ())):
-            yield Difference(key, _show(value), f"not enforced: {unenforced[name]}")
+        elif value != () and (reason := unenforced.get("open" if value == "open" else name)):
+            yield Difference(key, _show(value), f"not enforced: {reason}")
 
 
 def _rule_values(rule: PlannedRule) -> dict[str, Any]:

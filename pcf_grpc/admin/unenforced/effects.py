@@ -22,5 +22,7 @@ def of_rule(
         "tos": any(flow.tos_traffic_class for flow in pcc.flow_infos),
         "charging": is_charged,
         "steering": control.traffic_steering_pol_id_ul or control.traffic_steering_pol_id_dl,
+        "tunnel": any(route.HasField("route_info") for route in control.route_to_locs),
+        "predefined": not (pcc.flow_infos or pcc.app_id),
     }
     yield from (effect for effect, is_asked in asked.items() if is_asked)

@@ -16,17 +16,21 @@ _EFFECTS: dict[str, tuple[Effect, ...]] = {
     "mbr": ("non_gbr_rate",),
     "traffic": ("gate", "one_way_gate"),
     "rating_group": ("charging",),
-    "route_to": (),
+    "route_to": ("later_routing",),
 }
 
 
 class UnenforcedValues:
-    """Each method gives the reason for each value, by its name in a case. Uses the draft up."""
+    """Gives the reason for each value, by its name in a case. Uses the draft up.
+
+    Traffic is open if nothing is enforced, so that value has a reason of its own, under "open".
+    """
 
     def __init__(self, draft: Draft) -> None:
         self._unenforced = Unenforced(draft)
         self._counts_usage = draft.smf_supports(SmFeature.UMC) or not draft.terms.allowance
-        lay_out(draft)
+        self._has_pinholes = any(rule.af_may_open for rule in draft.terms.pcc_rules)
+        self._left_out = {rule.name.partition("#")[0] for rule in lay_out(draft).left_out}
 
     def of_session(self, remaining_rule: str) -> dict[str, str]:
         settings = {"ambr": "ambr", "five_qi": "default_qos", "arp": "default_qos"}
@@ -42,7 +46,18 @@ class UnenforcedValues:
         return reasons
 
     def of_rule(self, planned_name: str) -> dict[str, str]:
-        return dict(_reasons_by_value(self._unenforced.of_rule(planned_name)))
+        if reason := self.of_whole_rule(planned_name):
+            return dict.fromkeys(_EFFECTS, reason)
+        unenforced = self._unenforced.of_rule(planned_name)
+        reasons = dict(_reasons_by_value(unenforced))
+        if self._has_pinholes and "later_rule" in unenforced:
+            reasons["open"] = unenforced["later_rule"]
+        return reasons
+
+    def of_whole_rule(self, planned_name: str) -> str:
+        if planned_name.partition("#")[0] in self._left_out:
+            return "the SMF has no room for it"
+        return self._unenforced.of_rule(planned_name).get("predefined", "")
 
 
 def _reasons_by_value(reasons: dict[Effect, str]) -> Iterator[tuple[str, str]]:

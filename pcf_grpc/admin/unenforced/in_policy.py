@@ -34,6 +34,8 @@ _KEYS: dict[Effect, str] = {
     "tos": "flows",
     "charging": "charging",
     "steering": "steering",
+    "tunnel": "route_to",
+    "predefined": "predefined",
 }
 _FEATURES = {
     "app_id": SmFeature.ADC,
@@ -69,6 +71,11 @@ def shortfalls(policy: Policy, profile: str) -> list[Shortfall]:
         if reason:
             line = policy.definitions.source.line_of(path)
             found.append(Shortfall(line, str(path[-1]), profile, reason))
+    most = SMF_PROFILES[profile].max_rules
+    for path, settings, _ in _session_settings(policy):
+        if sum(settings.pcc_rules.values()) > most:
+            line = policy.definitions.source.line_of((*path, "pcc_rules"))
+            found.append(Shortfall(line, "pcc_rules", profile, f"the SMF has room for {most}"))
     return sorted(found)
 
 
@@ -85,6 +92,8 @@ def _needs(policy: Policy) -> Iterator[_Need]:
         ):
             key = "max_rate" if effect == "non_gbr_rate" and entry.max_rate else _KEYS[effect]
             yield ("pcc_rules", name, key), effect
+        for key in entry.model_fields_set & {"af_may_open", "activate_at", "deactivate_at"}:
+            yield ("pcc_rules", name, key), "later_rule"
         for key in entry.model_fields_set & _FEATURES.keys():
             yield ("pcc_rules", name, key), _FEATURES[key]
     for name, allowance in document.allowances.items():
@@ -102,7 +111,9 @@ def _needs(policy: Policy) -> Iterator[_Need]:
             asked += _CHANGES.get(key, ()) if can_change else ()
             yield from (((*path, key), effect) for effect in asked)
     if document.emergency and document.emergency.pcc_rules:
-        yield ("emergency", "pcc_rules"), "gate"
+        yield from ((("emergency", "pcc_rules"), each) for each in ("gate", "emergency_block"))
+    if document.media_rules:
+        yield from ((("media_rules",), each) for each in ("later_rule", "later_qos"))
 
 
 def _of_restriction(path: KeyPath, restriction: Restriction | None) -> Iterator[_Need]:

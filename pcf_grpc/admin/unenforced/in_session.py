@@ -21,17 +21,21 @@ class Unenforced:
         self.gaps = gaps_of(draft.profile.name)
         self._draft = draft
         self._effects = {rule.name: list(_effects_of(rule)) for rule in draft.rules}
+        self._later_effects = {rule.name: list(_if_later(rule)) for rule in draft.rules}
 
     def of_rule(self, name: str) -> dict[Effect, str]:
         """Takes the name of a planned rule, or of one of the parts that stand for it."""
         whole = name if name in self._effects else name.rpartition("#")[0]
-        is_later = any(
-            slot.sent_later or bool(slot.app_session_id) or slot.sent_digest != slot.wanted_digest
-            for part, slot in self._draft.association.rule_slots.items()
-            if name in (part, part.rpartition("#")[0])
-        )
-        later: list[Effect] = ["later_rule", "later_qos"] if is_later else []
-        return self.gaps.reasons(self._effects.get(whole, []) + later)
+        asked = self._effects.get(whole, [])[:]
+        for part, slot in self._draft.association.rule_slots.items():
+            if name not in (part, part.rpartition("#")[0]):
+                continue
+            if slot.sent_later or slot.app_session_id or slot.sent_digest != slot.wanted_digest:
+                asked += self._later_effects.get(whole, [])
+            if slot.lacks_flow:
+                # Whatever stands in for a gate is gone too.
+                return self.gaps.reasons(["late_flow"])
+        return self.gaps.reasons(asked)
 
     def of_setting(self, setting: str, *, changes: bool = False) -> dict[Effect, str]:
         """For the value that is wanted, or with `changes` for any change of it."""
@@ -61,3 +65,11 @@ def _effects_of(rule: PlannedRule) -> Iterator[Effect]:
         for key in component.med_sub_comps.keys() & rule.sub_component_keys:
             directions = open_directions(component, component.med_sub_comps[key])
             yield from effects.of_gate(GATES[directions])
+
+
+def _if_later(rule: PlannedRule) -> Iterator[Effect]:
+    yield "later_rule"
+    if rule.qos is not None and not rule.qos.def_qos_flow_indication:
+        yield "later_qos"
+    if rule.traffic_control.route_to_locs:
+        yield "later_routing"

@@ -16,9 +16,16 @@ Effect = Literal[
     "tos",
     "charging",
     "steering",
-    # Of one that is added or changed after the first decision: all of it, or its QoS flow.
+    "tunnel",
+    "predefined",
+    # Of one for which the SMF has no QoS flow left.
+    "late_flow",
+    # Of one that is added or changed after the first decision: all of it, its QoS flow, its routes.
     "later_rule",
     "later_qos",
+    "later_routing",
+    # Of an emergency PDU session.
+    "emergency_block",
     # Of the session rule, and of one that differs from the first.
     "ambr",
     "new_ambr",

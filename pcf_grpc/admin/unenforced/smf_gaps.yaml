@@ -6,7 +6,9 @@ open5gs:
     gate: &passes ignores gates, so the traffic passes
     one_way_gate: *passes
     non_gbr_rate: cannot limit the rate of a non-GBR flow
-    tos: ignores a filter's DSCP or ToS, and matches on the rest
+    tos: &tos does not match on DSCP or ToS
+    predefined: &predefined has no predefined rules
+    emergency_block: &unrestricted lets all traffic of an emergency session pass
     charging: &uncharged ignores charging data
     new_ambr: &first_ambr keeps the session AMBR of its first decision
     new_default_qos: &first_qos keeps the default QoS of its first decision
@@ -17,7 +19,9 @@ free5gc:
   ignores:
     gate: &trickle ignores gates, so the traffic is held to 1 Kbps and not blocked
     one_way_gate: *trickle
-    tos: &tos_at_ue gives a filter's DSCP or ToS to the UE alone
+    tos: *tos
+    predefined: *predefined
+    late_flow: has made all the QoS flows that it can for this PDU session, so no rate or gate holds
     steering: &not_steered ignores steering policies
     later_qos: tells only the UPF of a rule that follows its first decision, not the UE or the RAN
     new_ambr: *first_ambr
@@ -29,7 +33,9 @@ sdcore:
   ignores:
     one_way_gate: ignores a gate that is closed in one direction only
     gbr: gives no guaranteed rate to the UPF or the RAN
-    tos: *tos_at_ue
+    tos: *tos
+    predefined: *predefined
+    emergency_block: *unrestricted
     charging: *uncharged
     later_rule: has the UPF enforce only the rules of its first decision, and those as they were
     new_ambr: *first_ambr
@@ -43,6 +49,8 @@ oai:
     gate: *passes
     one_way_gate: *passes
     steering: *not_steered
+    tunnel: reads only the DNAI of a route
+    later_routing: reads routes only in its first decision
     ambr: ignores the session AMBR
     new_default_qos: *first_qos
     refusal: sets up a PDU session that the PCF has refused

@@ -32,6 +32,8 @@ COMPARISONS = [
 def check_names(text: str, keys: type[Match], definitions: Definitions) -> None:
     """Raises ValueError if a fact is compared with a value that it can never have."""
     for fact, name in _compared(text):
+        if fact == "imei" and not re.fullmatch("([0-9]{14})?", name):
+            raise ValueError(f"imei is the first 14 digits of an IMEI, which {quote(name)} is not")
         # Empty text is what a fact has if it is not known.
         if not name or fact not in _keys_by_fact(keys):
             continue

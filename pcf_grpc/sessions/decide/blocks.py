@@ -17,7 +17,7 @@ from pcf_grpc.policy.terms import OperatorRule
 from pcf_grpc.sessions.decide.app_session.sponsoring import is_sponsored
 from pcf_grpc.sessions.decide.draft import AppPlan, Draft, Gate, PlannedRule
 from pcf_grpc.sessions.decide.explaining import explain, explain_app
-from pcf_grpc.sessions.decide.packets import Packets, overlap, packets_of
+from pcf_grpc.sessions.decide.packets import Packets, overlap, packets_of, widened
 
 # Blocks move up to here. That leaves AFs room on both sides of them.
 _FIRST_BLOCK = 100
@@ -81,7 +81,11 @@ def put_behind_blocks(
 
     Returns the last block that it must follow, and whether any packet can then reach it.
     """
-    own = packets_of(rule.pcc, draft.ip_version)
+    own = widened(
+        packets_of(rule.pcc, draft.ip_version),
+        both_ways=not draft.profile.matches_direction,
+        any_class=not draft.profile.matches_tos,
+    )
     gates = draft.steering_gates if only_steers and draft.steering_gates else draft.gates
     last = None
     for index, gate in enumerate(gates):
@@ -136,6 +140,24 @@ def make_room_for_blocks(draft: Draft) -> None:
         draft.rules.remove(rule)
         free += places[rule.name]
         explain(draft, f"rule {rule.name}", "left out", "a block needs its place in the SMF")
+
+
+def drop_idle_blocks(draft: Draft) -> None:
+    """A block that the SMF ignores keeps its place only while no other rule needs it."""
+    profile = draft.profile
+    # The first decision's blocks hold at an SMF that only appends.
+    if profile.enforces_gates or profile.append_only or len(draft.rules) <= profile.max_rules:
+        return
+    placed = [rule for rule in draft.rules if rule.qos is not None]
+    idle = [
+        rule
+        for rule in placed
+        if rule.traffic_control.flow_status == traffic_pb2.FLOW_STATUS_DISABLED
+        and not rule.app_session_id
+    ]
+    for rule in idle[::-1][: max(len(placed) - profile.max_rules, 0)]:
+        draft.rules.remove(rule)
+        explain(draft, f"rule {rule.name}", "left out", "the SMF ignores gates, and has no room")
 
 
 def places_for(draft: Draft, rule: PlannedRule) -> int:

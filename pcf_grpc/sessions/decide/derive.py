@@ -26,7 +26,11 @@ from pcf_grpc.sessions.decide.app_session.sponsoring import (
 )
 from pcf_grpc.sessions.decide.app_session.subscriptions import plan_subscriptions
 from pcf_grpc.sessions.decide.app_session.ue_filters import plan_ue_filters
-from pcf_grpc.sessions.decide.blocks import keep_behind_blocks, make_room_for_blocks
+from pcf_grpc.sessions.decide.blocks import (
+    drop_idle_blocks,
+    keep_behind_blocks,
+    make_room_for_blocks,
+)
 from pcf_grpc.sessions.decide.draft import AppPlan, Draft
 from pcf_grpc.sessions.decide.pdu_session.allowances import plan_allowances
 from pcf_grpc.sessions.decide.pdu_session.data_off import plan_data_off
@@ -77,6 +81,7 @@ PDU_SESSION_STEPS: Sequence[Callable[[Draft], None]] = (
     plan_multi_access,
     plan_redundancy,
     make_room_for_blocks,
+    drop_idle_blocks,
     plan_ue_filters,
     share_priorities,
     raise_default_flow,

@@ -128,3 +128,12 @@ def _classes(tos: str) -> int:
     except ValueError:
         value = mask = 0
     return sum(1 << each for each in range(256) if each & mask == value & mask)
+
+
+def widened(some: tuple[Packets, ...], *, both_ways: bool, any_class: bool) -> tuple[Packets, ...]:
+    """What filters match at a UPF that heeds less of them."""
+    return tuple(
+        Packets(uplink, _classes("") if any_class else each.classes, each.spans)
+        for each in some
+        for uplink in ((True, False) if both_ways else (each.uplink,))
+    )

@@ -32,6 +32,13 @@ class SmfProfile:
     omits_plain_signalling: bool = False
     # It stops the traffic of a block that is added, so that is worth the place of an AF's rule.
     enforces_gates: bool = True
+    # Whether its UPF heeds a filter's direction, and its DSCP or ToS.
+    matches_direction: bool = True
+    matches_tos: bool = True
+    # It can be named a rule that it has itself, without harm to the others.
+    takes_predefined_rules: bool = True
+    # The QoS flows that a PDU session can have in all its life; 0 for no limit.
+    max_flows_ever: int = 0
     # Rules may name an application instead of filters.
     detects_applications: bool = True
     # Rules may carry the times at which they start and end.

@@ -13,6 +13,7 @@ open5gs:
   names_ue_address: in_match_all
   # A rule without a downlink filter takes all downlink traffic at its UPF.
   needs_downlink_filter: true
+  matches_tos: false
   enforces_gates: false
   # It adds a changed rule's filters to the old ones, and takes a rule with a null for a removal.
   modifies_filters: false
@@ -50,6 +51,9 @@ sdcore:
   # It tells the UE that `any to assigned` matches all, whatever the protocol and the ports.
   names_ue_address: opposite_any
   append_only: true
+  matches_tos: false
+  # It panics on one.
+  takes_predefined_rules: false
   enforces_gates: false
   # It uses a QoS id as the QFI, a filter id in four bits, and misreads other rates.
   max_rule_id: 63
@@ -86,7 +90,13 @@ free5gc:
   modifies_rules: false
   # It reads no gate.
   closed_gate_rate: 1000
-  # A PDU session has 62 QFIs beside the default one.
+  # Each rule gets a PDR for both directions, from the filter's text alone.
+  matches_direction: false
+  matches_tos: false
+  # One fails the whole decision.
+  takes_predefined_rules: false
+  # A PDU session has 62 QFIs beside the default one, and gets none back.
+  max_flows_ever: 62
   max_rule_id: 63
   max_rules: 62
   numbers_filters: true

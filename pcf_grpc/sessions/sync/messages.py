@@ -61,6 +61,8 @@ def mark_sent(
     # Parked rules are in the decision alone.
     for rule_id in filter(wanted.rules.__contains__, change.pcc_rules):
         retried |= _mark_rule_sent(association, wanted, change, rule_id)
+    if wanted.draft.profile.max_flows_ever:
+        _count_flows(association, wanted, change)
     if change.sess_rules and _SESSION_RULE not in wanted.refused:
         association.refused_session_rule = b""
         if not in_doubt.sess_rules:
@@ -98,6 +100,15 @@ def mark_unconfirmed(association: SmAssociation, change: SmPolicyDecision) -> No
             slot.never_accepted = True
     _apply(association, change)
     uncertain.mark_change(association, change)
+
+
+def _count_flows(association: SmAssociation, wanted: Wanted, change: SmPolicyDecision) -> None:
+    for qos_id in sorted(change.qos_decs.keys() - association.accepted.qos_decs.keys()):
+        association.flows_made += 1
+        for rule_id, rule in change.pcc_rules.items():
+            if qos_id in rule.ref_qos_data and rule_id in wanted.rules:
+                is_beyond = association.flows_made > wanted.draft.profile.max_flows_ever
+                wanted.rules[rule_id][1].lacks_flow = is_beyond
 
 
 def _mark_rule_sent(

@@ -1,6 +1,11 @@
 """The PCC rules that the operator's policy gives a PDU session (TS 29.512 4.2.6.2)."""
 
-from pcf.v1.sm_policy_decision_pb2 import ConditionData, QosData, TrafficControlData
+from pcf.v1.sm_policy_decision_pb2 import (
+    ConditionData,
+    FlowInformation,
+    QosData,
+    TrafficControlData,
+)
 from pcf.v1.traffic_pb2 import FLOW_STATUS_DISABLED
 from pcf_common.features import SmFeature
 from pcf_common.messages import copy_of
@@ -56,11 +61,21 @@ def _note(draft: Draft, rule: OperatorRule, value: str, reason: str) -> None:
 
 def why_never_matched(draft: Draft, rule: OperatorRule) -> str:
     """Why no packet of the PDU session can match the rule; "" if one can."""
-    reasons = [why_unmatchable(flow, draft.facts.context) for flow in rule.pcc.flow_infos]
+    reasons = [_why_left_out(draft, flow) for flow in rule.pcc.flow_infos]
     return reasons[0] if reasons and all(reasons) else ""
 
 
+def _why_left_out(draft: Draft, flow: FlowInformation) -> str:
+    if flow.tos_traffic_class and not draft.profile.matches_tos:
+        # It would take the traffic of every class.
+        return "the SMF does not match on DSCP or ToS"
+    return why_unmatchable(flow, draft.facts.context)
+
+
 def _is_due(draft: Draft, rule: OperatorRule) -> bool:
+    if rule.is_predefined and not draft.profile.takes_predefined_rules:
+        _note(draft, rule, "left out", "the SMF takes no predefined rule")
+        return False
     if reason := why_never_matched(draft, rule):
         _note(draft, rule, "left out", reason)
         return False
@@ -95,7 +110,7 @@ def _plan(draft: Draft, rule: OperatorRule) -> PlannedRule:
     )
     flows = planned.pcc.flow_infos
     for index in reversed(range(len(flows))):
-        if reason := why_unmatchable(flows[index], draft.facts.context):
+        if reason := _why_left_out(draft, flows[index]):
             explain(draft, f"filter {index + 1} of pcc_rules.{rule.name}", "left out", reason)
             del flows[index]
     um_id = monitor(draft, rule.allowance) if rule.allowance else ""
