@@ -232,7 +232,7 @@ def _pair_up(flows: list[FlowInformation]) -> list[FlowInformation]:
         both_ways = copy_of(flow)
         both_ways.flow_direction = FLOW_DIRECTION_BIDIRECTIONAL
         key = both_ways.SerializeToString()
-        paired[key] = both_ways if key in paired else flow
+        paired[key] = flow if paired.get(key, flow) == flow else both_ways
     return list(paired.values())
 
 
