@@ -105,7 +105,7 @@ def _refresh(tx: Tx) -> None:
             remove_association(tx, association)
     for association in entries_of(tx.record.sm_associations):
         if late := late_tries.take_if_due(tx, association):
-            uncertain.mark_change(association, late.overtaken)
+            uncertain.mark_late_tries(association, late)
         reconcile(tx, association)
         if 0 < _smf_deadline(tx, association) <= tx.now:
             # An empty update: an SMF that has lost the PDU session says so, or fails to answer.

@@ -112,6 +112,9 @@ def _needs(policy: Policy) -> Iterator[_Need]:
             yield from (((*path, key), effect) for effect in asked)
     if document.emergency and document.emergency.pcc_rules:
         yield from ((("emergency", "pcc_rules"), each) for each in ("gate", "emergency_block"))
+    for number, media_rule in enumerate(document.media_rules):
+        if media_rule.then.charging:
+            yield ("media_rules", number, "then", "charging"), "charging"
     if document.media_rules:
         yield from ((("media_rules",), each) for each in ("later_rule", "later_qos"))
 

@@ -8,6 +8,7 @@ from pcf_grpc.sessions.decide.append_only import ANCHOR_ID
 from pcf_grpc.sessions.decide.draft import SESSION_RULE_ID
 from pcf_grpc.sessions.decide.layout import Wanted
 from pcf_grpc.sessions.decide.rule_data import Key, copy_rule
+from pcf_grpc.sessions.decide.smf_profiles import SMF_PROFILES
 from pcf_grpc.sessions.sync import uncertain
 from pcf_grpc.sessions.sync.compare import (
     Caution,
@@ -123,11 +124,18 @@ def _mark_rule_sent(
         slot.awaiting_allocation = rule.confirm_allocation
         slot.sent_later = association.HasField("accepted")
     slot.sent_digest, slot.failed_digest, slot.inactive = slot.wanted_digest, b"", False
-    if is_certain:
+    if is_certain and not _has_uncertain_qos(association, rule_id):
         # `accepted` has the version to fall back on, until `_apply` moves it here.
         slot.ClearField("previous")
         slot.never_accepted = False
     return has_failed
+
+
+def _has_uncertain_qos(association: SmAssociation, rule_id: str) -> bool:
+    held = association.accepted.pcc_rules.get(rule_id) if uncertain.has_any(association) else None
+    return held is not None and any(
+        id_ in association.in_doubt.qos_decs for id_ in held.ref_qos_data
+    )
 
 
 def _apply(association: SmAssociation, change: SmPolicyDecision) -> list[RuleSlot]:
@@ -149,5 +157,9 @@ def _apply(association: SmAssociation, change: SmPolicyDecision) -> list[RuleSlo
 
 def _modified_slots(association: SmAssociation, change: SmPolicyDecision) -> list[RuleSlot]:
     modified = {id_ for id_ in change.pcc_rules if id_ in association.accepted.pcc_rules}
+    if SMF_PROFILES[association.smf_profile].append_only:
+        # One rule goes alone, and changes the QoS data of those that share it.
+        held, stated = association.accepted.pcc_rules, set(change.qos_decs)
+        modified.update(id_ for id_ in held if not stated.isdisjoint(held[id_].ref_qos_data))
     slots = association.rule_slots.values() if modified else ()
     return [slot for slot in slots if slot.pcc_rule_id in modified]

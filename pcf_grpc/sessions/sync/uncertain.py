@@ -10,7 +10,7 @@ accepted.
 from collections.abc import Set
 from typing import Any
 
-from pcf.store.v1.subscriber_pb2 import SmAssociation
+from pcf.store.v1.subscriber_pb2 import LateTries, SmAssociation
 from pcf.v1.options_pb2 import Null
 from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
 from pcf_common.descriptors import map_value, rules_of
@@ -18,7 +18,7 @@ from pcf_common.features import SmFeature
 from pcf_grpc.engine import late_tries
 from pcf_grpc.sessions.decide.draft import SESSION_RULE_ID
 from pcf_grpc.sessions.decide.rule_data import Key, rule_with_data
-from pcf_grpc.sessions.decide.smf_profiles import SmfProfile
+from pcf_grpc.sessions.decide.smf_profiles import SMF_PROFILES, SmfProfile
 from pcf_grpc.sessions.sync.compare import keys_in
 
 # They leave nothing behind that could be put right.
@@ -45,6 +45,17 @@ def note_late_try(association: SmAssociation, change: SmPolicyDecision) -> None:
 def note_overtaking(association: SmAssociation, change: SmPolicyDecision) -> None:
     if association.HasField("late_tries"):
         _add_keys(association.late_tries.overtaken, change, _late_keys(association))
+
+
+def mark_late_tries(association: SmAssociation, late: LateTries) -> None:
+    mark_change(association, late.overtaken)
+    profile = SMF_PROFILES[association.smf_profile]
+    # The SMF may also have failed a rule, with no one to hear its report. The last check sees to
+    # that, where a rule can be stated again without harm.
+    if profile.modifies_rules and not (profile.append_only or association.HasField("late_tries")):
+        rule_ids = {each.key for each in late.keys if each.field == "pcc_rules"}
+        for rule_id in rule_ids.intersection(association.accepted.pcc_rules):
+            mark_rule(association, association.accepted, rule_id)
 
 
 def _late_keys(association: SmAssociation) -> set[Key]:
