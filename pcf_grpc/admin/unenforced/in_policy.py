@@ -61,7 +61,7 @@ def profiles_named(policy: Policy) -> set[str]:
 
 def shortfalls(policy: Policy, profile: str) -> list[Shortfall]:
     gaps, found = gaps_of(profile), []
-    for path, need in _needs(policy):
+    for path, need in (*_of_pcc_rules(policy), *_of_other_sections(policy)):
         if not isinstance(need, SmFeature):
             reason = gaps.reasons([need]).get(need)
         elif path[-1] == "app_id" and not SMF_PROFILES[profile].detects_applications:
@@ -79,9 +79,8 @@ def shortfalls(policy: Policy, profile: str) -> list[Shortfall]:
     return sorted(found)
 
 
-def _needs(policy: Policy) -> Iterator[_Need]:
-    document = policy.document
-    for name, entry in document.pcc_rules.items():
+def _of_pcc_rules(policy: Policy) -> Iterator[_Need]:
+    for name, entry in policy.document.pcc_rules.items():
         rule = policy.definitions.operator_rule(name)
         for effect in effects.of_rule(
             rule.pcc,
@@ -96,6 +95,10 @@ def _needs(policy: Policy) -> Iterator[_Need]:
             yield ("pcc_rules", name, key), "later_rule"
         for key in entry.model_fields_set & _FEATURES.keys():
             yield ("pcc_rules", name, key), _FEATURES[key]
+
+
+def _of_other_sections(policy: Policy) -> Iterator[_Need]:
+    document = policy.document
     for name, allowance in document.allowances.items():
         yield ("allowances", name), SmFeature.UMC
         yield from _of_restriction(("allowances", name, "when_spent"), allowance.when_spent)
