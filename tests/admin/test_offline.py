@@ -14,7 +14,8 @@ def test_init_writes_a_policy_that_check_accepts_and_never_overwrites(tmp_path):
     (tmp_path / "bad.yaml").write_text(policy_with(1, "sesion_rules: []"))
     result = command("policy", "check", "policy.yaml", "bad.yaml", "gone.yaml", cwd=tmp_path)
     assert (result.returncode, result.stdout) == (1, "policy.yaml: no mistakes\n")
-    warning, mistake, missing = result.stderr.splitlines()
+    warning, note, mistake, missing = result.stderr.splitlines()
+    assert note.endswith("name your core with --core")
     assert warning.startswith("policy.yaml: warning: no traffic is blocked on the emergency DNN")
     assert mistake.startswith("bad.yaml:3:1: ")
     assert "session_rules" in mistake
