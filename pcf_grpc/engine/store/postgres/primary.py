@@ -20,6 +20,8 @@ Driver: TypeAlias = "asyncpg.Connection[Any]"
 
 # For a statement, with any reconnection before it.
 TIME_LIMIT = 3.0
+# For how long a former primary is refused. One that is still there then is a restored database.
+DEPOSED_SECONDS = 60.0
 FAILURES = (
     OSError,
     StoreError,
@@ -56,6 +58,8 @@ _INSPECT = """
 SELECT pg_backend_pid() AS pid, pg_postmaster_start_time() AS server_start,
     max(backend_start) FILTER (WHERE pid = pg_backend_pid()) AS start,
     pg_is_in_recovery() OR current_setting('transaction_read_only')::bool AS read_only,
+    CASE WHEN NOT pg_is_in_recovery() THEN left(pg_walfile_name(pg_current_wal_lsn()), 8) END
+        AS timeline,
     bool_or(wait_event = 'SyncRep' AND (query_start > now() - interval '2 s') IS NOT TRUE)
         AS waits_for_standby,
     bool_or(pid = $1 AND backend_start = $2 AND wait_event_type IS DISTINCT FROM 'Client')
@@ -79,6 +83,8 @@ class Backend(NamedTuple):
     start: datetime
     # Tells one server from another, even at one address.
     server_start: datetime
+    # Each promotion begins a higher one.
+    timeline: int
 
 
 class Primary:
@@ -88,6 +94,9 @@ class Primary:
         self.server_start: datetime | None = None
         # In the order to try them: the one that served last is first, and silent ones are last.
         self._hosts = list(self.url.hosts)
+        self._timeline = 0
+        # When a server on an earlier timeline was first refused, by its start.
+        self._deposed: dict[datetime, float] = {}
 
     async def connect(self, writes: bool, previous: Backend | None) -> tuple[Driver, Backend]:
         """A connection for serving, in place of the one that had the `previous` backend.
@@ -125,6 +134,7 @@ class Primary:
             try:
                 async with asyncio.timeout(patience), self._opened(host, serving) as driver:
                     backend = await _inspect(driver, writes, previous)
+                    self._refuse_deposed(backend)
                     if not serving and backend.pid != driver.get_server_pid():
                         await self._refuse_shared_sessions(host, driver)
                     await _set_up(driver, _SERVING if serving else _SESSION)
@@ -140,6 +150,14 @@ class Primary:
         if len(reasons) == 1:
             raise failure(*reasons.values())
         raise failure("; ".join(f"{host}: {reasons[host]}" for host in self.url.hosts))
+
+    def _refuse_deposed(self, backend: Backend) -> None:
+        """A primary that wakes after a failover answers from the past, until it is demoted."""
+        if backend.timeline < self._timeline:
+            since = self._deposed.setdefault(backend.server_start, time.monotonic())
+            if time.monotonic() - since < DEPOSED_SECONDS:
+                raise StoreError("another server has been promoted in its place")
+        self._timeline = backend.timeline
 
     @asynccontextmanager
     async def _opened(self, host: str, serving: bool) -> AsyncIterator[Driver]:
@@ -212,7 +230,7 @@ async def _inspect(driver: Driver, writes: bool, previous: Backend | None) -> Ba
         raise Stalled("commits are waiting for a synchronous standby")
     if found["still_runs"]:
         raise Stalled("the server is still running a statement that was given up")
-    return Backend(found["pid"], found["start"], found["server_start"])
+    return Backend(found["pid"], found["start"], found["server_start"], int(found["timeline"], 16))
 
 
 async def _set_up(driver: Driver, settings: Mapping[str, str]) -> None:
