@@ -99,3 +99,9 @@ async def test_reads_leave_a_former_primary_that_still_answers(servers, stores):
     await eventually(lambda: store.commit(update("ue:1", 1)))
     assert (await store.load("ue:1")).version == 2
     assert sql(url, "SELECT version FROM records") == [(1,)]
+
+    # Nor do they go back to it.
+    standby.stop()
+    for _ in range(5):
+        assert await fails(store.load("ue:1"))
+        await asyncio.sleep(0.25)
