@@ -1,5 +1,7 @@
 """What the lab needs of each core, and the addresses that it gives out."""
 
+from abc import ABC, abstractmethod
+
 import yaml
 
 from tests.labs.configuration import nf_profile, stock
@@ -11,7 +13,7 @@ MONGO_PORT = 27107
 MONGO_URL = f"mongodb://{MONGO}:{MONGO_PORT}"
 
 
-class Core:
+class Core(ABC):
     """A subclass starts the NRF and the SMF from the build's own configuration files."""
 
     name: str
@@ -37,16 +39,17 @@ class Core:
     def smf_url(self):
         return f"http://{self.smf}:{self.port}"
 
+    @abstractmethod
     def start_nrf(self):
-        raise NotImplementedError
+        """At `nrf_url`."""
 
+    @abstractmethod
     def start_smf(self, advertised):
         """`advertised` is the host that it gives to others as its own."""
-        raise NotImplementedError
 
+    @abstractmethod
     def pcf_settings(self):
         """As docs/joining.md gives them."""
-        raise NotImplementedError
 
     def authorization(self, scope):
         """The headers with which a mock may call this service of the SMF's."""
