@@ -40,4 +40,4 @@ def _of_node(kind, argument):
         case "LITERAL" | "NOT_LITERAL" | "IN" | "ANY":
             one = re._compiler.compile(_parser.SubPattern(_parser.State(), [(kind, argument)]))
             return list(filter(one.fullmatch, _CHARACTERS))
-    raise NotImplementedError(f"examples of {kind.name}")
+    raise AssertionError(f"a pattern uses {kind.name}, so its edges cannot be compared")
