@@ -12,7 +12,6 @@ from pcf_grpc.admin.session_types.wording import pcc_rule_text
 from pcf_grpc.admin.unenforced.in_session import SESSION_SETTINGS, Unenforced
 from pcf_grpc.admin.unenforced.smf_gaps import Effect
 from pcf_grpc.policy import Trace
-from pcf_grpc.sessions.decide.append_only import is_parked
 from pcf_grpc.sessions.decide.derive import derive
 from pcf_grpc.sessions.decide.draft import SESSION_RULE_ID, PlannedRule
 from pcf_grpc.sessions.decide.layout import Wanted, lay_out
@@ -92,17 +91,14 @@ class SmStanding:
     def left_over(self) -> Iterator[api.ExplainedPccRule]:
         """The rules that are no longer wanted, and that the SMF cannot remove."""
         decision, reasons = self.wanted.decision, self.unenforced.gaps.reasons(["later_rule"])
-        for rule_id in sorted(decision.pcc_rules.keys() - self.wanted.rules.keys()):
-            if not is_parked(rule := decision.pcc_rules[rule_id]):
-                yield api.ExplainedPccRule(
-                    id=rule_id,
-                    description=pcc_rule_text(decision, rule),
-                    origin="an earlier decision, which cannot be withdrawn",
-                    status=api.PEER_STATUS_ACCEPTED,
-                    not_enforced=[
-                        f"its removal is not enforced: {why}" for why in reasons.values()
-                    ],
-                )
+        for rule_id in self.wanted.left_over_ids():
+            yield api.ExplainedPccRule(
+                id=rule_id,
+                description=pcc_rule_text(decision, decision.pcc_rules[rule_id]),
+                origin="an earlier decision, which cannot be withdrawn",
+                status=api.PEER_STATUS_ACCEPTED,
+                not_enforced=[f"its removal is not enforced: {why}" for why in reasons.values()],
+            )
 
     def add_status(self, value: api.ExplainedValue) -> None:
         if value.setting in self.session_rule:

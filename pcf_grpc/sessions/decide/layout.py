@@ -33,6 +33,12 @@ class Wanted:
     # The rules of which the SMF has refused a change, and for which an earlier version stands in.
     refused: set[Key] = field(default_factory=set)
 
+    def left_over_ids(self) -> list[str]:
+        """Of the rules that are no longer wanted, and that the SMF cannot remove."""
+        rules = self.decision.pcc_rules
+        unwanted = sorted(rules.keys() - self.rules.keys())
+        return [rule_id for rule_id in unwanted if not is_parked(rules[rule_id])]
+
 
 def lay_out(draft: Draft) -> Wanted:
     """Uses the draft up, and records ids, precedences and versions in its association's slots."""
@@ -62,10 +68,9 @@ def lay_out(draft: Draft) -> Wanted:
         _keep_default_rule(association, decision)
     if draft.profile.append_only and association.HasField("accepted"):
         wanted.decision = reachable(association, decision)
-        for rule_id in sorted(set(wanted.decision.pcc_rules) - wanted.rules.keys()):
-            if not is_parked(wanted.decision.pcc_rules[rule_id]):
-                reason = "the SMF cannot remove a rule of its first decision"
-                explain(draft, f"PCC rule {rule_id}", "still in force", reason)
+        for rule_id in wanted.left_over_ids():
+            reason = "the SMF cannot remove a rule of its first decision"
+            explain(draft, f"PCC rule {rule_id}", "still in force", reason)
     return wanted
 
 

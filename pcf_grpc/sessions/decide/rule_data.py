@@ -1,7 +1,7 @@
 """A PCC rule together with the data that belongs to it, inside a decision."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from typing import Any
 
 from pcf.v1.sm_policy_decision_pb2 import PccRule, SmPolicyDecision
@@ -33,6 +33,12 @@ def rule_data(rule: PccRule) -> Iterator[Key]:
 
 def rule_with_data(decision: SmPolicyDecision, rule_id: str) -> tuple[Key, ...]:
     return ("pcc_rules", rule_id), *rule_data(decision.pcc_rules[rule_id])
+
+
+def rules_with_qos(decision: SmPolicyDecision, qos_ids: Set[str]) -> set[str]:
+    """The ids of the rules that refer to any of this QoS data."""
+    rules = decision.pcc_rules
+    return {rule_id for rule_id in rules if not qos_ids.isdisjoint(rules[rule_id].ref_qos_data)}
 
 
 def copy_rule(source: SmPolicyDecision, rule_id: str, target: SmPolicyDecision) -> None:

@@ -68,9 +68,8 @@ def is_reversed(parsed: IpFilter, association: SmAssociation) -> bool:
 
 def _addresses_of_ue(association: SmAssociation) -> list[Span]:
     context = association.context
-    longest = SMF_PROFILES[association.smf_profile].ipv6_prefix_length
+    profile = SMF_PROFILES[association.smf_profile]
     texts = [context.ipv4_address, *context.ipv4_frame_route_list, *context.ipv6_frame_route_list]
-    for prefix in filter(None, (context.ipv6_address_prefix, *association.earlier_ipv6_prefixes)):
-        address, _, length = prefix.partition("/")
-        texts.append(f"{address}/{min(int(length), longest)}")
+    reported = (context.ipv6_address_prefix, *association.earlier_ipv6_prefixes)
+    texts += (profile.whole_ipv6_prefix(prefix) for prefix in reported if prefix)
     return [addresses_of(text) for text in texts if text]

@@ -86,6 +86,11 @@ class SmfProfile:
     # A callback URI names one PDU session, and is given to another once that one is gone.
     reuses_callbacks: bool = False
 
+    def whole_ipv6_prefix(self, reported: str) -> str:
+        """With the length of all that the UE has. The address keeps its host bits."""
+        address, _, length = reported.partition("/")
+        return f"{address}/{min(int(length), self.ipv6_prefix_length)}"
+
 
 SMF_PROFILES = {
     name: SmfProfile(name=name, **values)

@@ -194,9 +194,8 @@ def _ue_addresses(draft: Draft) -> list[str]:
     context = draft.facts.context
     addresses = [context.ipv4_address] if context.ipv4_address else []
     if context.ipv6_address_prefix:
-        address, _, length = context.ipv6_address_prefix.partition("/")
-        shortest = min(int(length), draft.profile.ipv6_prefix_length)
-        addresses.append(str(IPv6Network((address, shortest), strict=False)))
+        prefix = draft.profile.whole_ipv6_prefix(context.ipv6_address_prefix)
+        addresses.append(str(IPv6Network(prefix, strict=False)))
     return addresses
 
 

@@ -19,6 +19,7 @@ from pcf_grpc.sessions.decide.rule_data import (
     drop_orphans,
     rule_data,
     rule_with_data,
+    rules_with_qos,
 )
 from pcf_grpc.sessions.decide.smf_profiles import SmfProfile
 
@@ -322,9 +323,7 @@ def _sharing_qos(held: SmPolicyDecision, rule_ids: set[str]) -> set[str]:
     qos_ids = {
         key for id_ in rule_ids & set(held.pcc_rules) for key in held.pcc_rules[id_].ref_qos_data
     }
-    return {
-        id_ for id_, rule in held.pcc_rules.items() if not qos_ids.isdisjoint(rule.ref_qos_data)
-    }
+    return rules_with_qos(held, qos_ids)
 
 
 def _qos_class(decision: SmPolicyDecision, rule: PccRule) -> object:

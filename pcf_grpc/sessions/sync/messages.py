@@ -7,7 +7,7 @@ from pcf.v1.sm_policy_decision_pb2 import SmPolicyDecision
 from pcf_grpc.sessions.decide.append_only import ANCHOR_ID
 from pcf_grpc.sessions.decide.draft import SESSION_RULE_ID
 from pcf_grpc.sessions.decide.layout import Wanted
-from pcf_grpc.sessions.decide.rule_data import Key, copy_rule
+from pcf_grpc.sessions.decide.rule_data import Key, copy_rule, rules_with_qos
 from pcf_grpc.sessions.decide.smf_profiles import SMF_PROFILES
 from pcf_grpc.sessions.sync import uncertain
 from pcf_grpc.sessions.sync.compare import (
@@ -159,7 +159,6 @@ def _modified_slots(association: SmAssociation, change: SmPolicyDecision) -> lis
     modified = {id_ for id_ in change.pcc_rules if id_ in association.accepted.pcc_rules}
     if SMF_PROFILES[association.smf_profile].append_only:
         # One rule goes alone, and changes the QoS data of those that share it.
-        held, stated = association.accepted.pcc_rules, set(change.qos_decs)
-        modified.update(id_ for id_ in held if not stated.isdisjoint(held[id_].ref_qos_data))
+        modified |= rules_with_qos(association.accepted, set(change.qos_decs))
     slots = association.rule_slots.values() if modified else ()
     return [slot for slot in slots if slot.pcc_rule_id in modified]
