@@ -23,7 +23,7 @@ from pcf_grpc.sessions.decide.layout import lay_out
 from pcf_grpc.sessions.decide.rule_data import RULE_DATA_MAPS
 from pcf_grpc.sessions.decide.smf_profiles import SMF_PROFILES
 from pcf_grpc.sessions.record import Tx, changes_in_flight
-from pcf_grpc.sessions.sync.compare import keys_in
+from pcf_grpc.sessions.sync.changes import keys_in
 from pcf_grpc.sessions.sync.reconcile import can_be_notified
 from pcf_grpc.sessions.termination import terminate_association
 from pcf_grpc.sessions.ue_addresses import match_length

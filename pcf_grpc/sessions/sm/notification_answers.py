@@ -20,7 +20,7 @@ from pcf_grpc.sessions.record import Tx, slots_by_id
 from pcf_grpc.sessions.sm.context import take_facts
 from pcf_grpc.sessions.sm.rule_reports import take_rule_reports, take_session_rule_reports
 from pcf_grpc.sessions.sync import uncertain
-from pcf_grpc.sessions.sync.compare import changes_rule, session_rule_in
+from pcf_grpc.sessions.sync.changes import changes_rule, session_rule_in
 from pcf_grpc.sessions.sync.messages import mark_accepted, mark_unconfirmed
 from pcf_grpc.sessions.sync.reconcile import notify_smf, reconcile, reconcile_others
 from pcf_grpc.sessions.termination import remove_association

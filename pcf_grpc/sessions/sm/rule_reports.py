@@ -26,7 +26,7 @@ from pcf_grpc.sessions.decide.draft import SESSION_RULE_ID
 from pcf_grpc.sessions.decide.rule_data import digest
 from pcf_grpc.sessions.record import Tx, changes_in_flight, slots_by_id
 from pcf_grpc.sessions.sync import uncertain
-from pcf_grpc.sessions.sync.compare import session_rule_in
+from pcf_grpc.sessions.sync.changes import session_rule_in
 
 
 def take_rule_reports(

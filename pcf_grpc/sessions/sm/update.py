@@ -22,7 +22,8 @@ from pcf_grpc.sessions.sm.policy_state import note_update
 from pcf_grpc.sessions.sm.rule_reports import take_rule_reports, take_session_rule_reports
 from pcf_grpc.sessions.sm.usage_reports import take_usage
 from pcf_grpc.sessions.sync import uncertain
-from pcf_grpc.sessions.sync.compare import Step, entry_to_state, keys_in
+from pcf_grpc.sessions.sync.changes import keys_in
+from pcf_grpc.sessions.sync.compare import Step, entry_to_state
 from pcf_grpc.sessions.sync.messages import mark_sent, mark_unconfirmed, step_toward
 from pcf_grpc.sessions.sync.reconcile import (
     can_be_notified,

@@ -4,14 +4,13 @@ Entries are stated in full, and a rule with all of its data: some SMFs replace a
 merging into it, and some ignore data that comes without its rule.
 """
 
-from collections.abc import Container, Set
-from typing import Any, Final, NamedTuple
+from collections.abc import Set
+from typing import Any, NamedTuple
 
-from pcf.v1.sm_policy_decision_pb2 import PccRule, SessionRule, SmPolicyDecision
-from pcf_common.descriptors import map_value, rules_of
+from pcf.v1.sm_policy_decision_pb2 import PccRule, SmPolicyDecision
+from pcf_common.descriptors import rules_of
 from pcf_common.messages import copy_of
 from pcf_grpc.sessions.decide.append_only import ANCHOR_ID
-from pcf_grpc.sessions.decide.draft import SESSION_RULE_ID
 from pcf_grpc.sessions.decide.rule_data import (
     RULE_DATA_MAPS,
     Key,
@@ -22,16 +21,12 @@ from pcf_grpc.sessions.decide.rule_data import (
     rules_with_qos,
 )
 from pcf_grpc.sessions.decide.smf_profiles import SmfProfile
+from pcf_grpc.sessions.sync.changes import MAPS, REQUESTS, changes_rule, filled_maps, keys_in
 
-_MAPS = tuple(field.name for field in SmPolicyDecision.DESCRIPTOR.fields if map_value(field))
 # The maps whose entries are compared one by one, rather than with a rule.
-_FREE_MAPS = tuple(name for name in _MAPS if name not in ("pcc_rules", *RULE_DATA_MAPS))
+_FREE_MAPS = tuple(name for name in MAPS if name not in ("pcc_rules", *RULE_DATA_MAPS))
 # What one step may state, unless a single entry is larger.
 MAX_STEP_OCTETS = 256 * 1024
-
-# Requests that are made when they change, and that are never taken back.
-REQUESTS: Final = ("last_req_usage_data", "revalidation_time")
-
 
 _TRIGGERS = "policy_ctrl_req_triggers"
 
@@ -76,7 +71,7 @@ def next_step(
     # Rules refer to these, so they come first.
     units = [
         {(map_name, key): entry}
-        for map_name, entries in _filled_maps(wanted, _FREE_MAPS)
+        for map_name, entries in filled_maps(wanted, _FREE_MAPS)
         for key in entries
         if (entry := entry_to_state(held, wanted, (map_name, key), restate)) is not None
     ]
@@ -130,61 +125,6 @@ def _replacement(
         if (old := getattr(held, map_name).get(key)) is not None:
             _mark_losses(old, getattr(change, map_name)[key])
     return change
-
-
-def with_all_rules(held: SmPolicyDecision, change: SmPolicyDecision) -> None:
-    """Adds the held rules that a change about rules leaves as they are."""
-    mentioned = {key for map_name, key in keys_in(change) if map_name == "pcc_rules"}
-    for rule_id in set(held.pcc_rules) - mentioned if mentioned else ():
-        for map_name, key in rule_with_data(held, rule_id):
-            if key not in getattr(change, map_name):
-                getattr(change, map_name)[key].CopyFrom(getattr(held, map_name)[key])
-
-
-def apply_change(held: SmPolicyDecision, change: SmPolicyDecision) -> None:
-    for null in change.nulls:
-        entries = getattr(held, null.field)
-        if null.key in entries:
-            del entries[null.key]
-    for map_name, stated in _filled_maps(change):
-        entries = getattr(held, map_name)
-        for key in stated:
-            entry = entries[key]
-            entry.CopyFrom(stated[key])
-            _strip_nulls(entry)
-    if change.policy_ctrl_req_triggers:
-        held.policy_ctrl_req_triggers[:] = change.policy_ctrl_req_triggers
-    for name in REQUESTS:
-        if change.HasField(name) and getattr(change, name).ByteSize():
-            getattr(held, name).CopyFrom(getattr(change, name))
-
-
-def session_rule_in(change: SmPolicyDecision) -> SessionRule:
-    """As the SMF holds it once it has applied a change that states it."""
-    rule = copy_of(change.sess_rules[SESSION_RULE_ID])
-    _strip_nulls(rule)
-    return rule
-
-
-def keys_in(change: SmPolicyDecision) -> set[Key]:
-    """All that a change states or removes."""
-    keys = {(null.field, null.key) for null in change.nulls}
-    for field, value in change.ListFields():
-        if field.name in _MAPS:
-            keys.update((field.name, key) for key in value)
-        elif field.name != "nulls":
-            keys.add((field.name, ""))
-    return keys
-
-
-def changes_rule(held: SmPolicyDecision, change: SmPolicyDecision, rule_id: str) -> bool:
-    """False if the change only states the rule again."""
-    for map_name, key in rule_with_data(change, rule_id):
-        entry = copy_of(getattr(change, map_name)[key])
-        _strip_nulls(entry)
-        if getattr(held, map_name).get(key) != entry:
-            return True
-    return False
 
 
 def entry_to_state(
@@ -294,7 +234,7 @@ def _clear_up(
         if map_name == "qos_chars":
             if key in held.qos_chars:
                 change.qos_chars[key].CopyFrom(held.qos_chars[key])
-        elif map_name in _MAPS and key not in getattr(wanted, map_name):
+        elif map_name in MAPS and key not in getattr(wanted, map_name):
             gone.add((map_name, key))
     _add_nulls(change, gone)
 
@@ -352,32 +292,16 @@ def _mark_losses(old: Any, new: Any) -> bool:
     return expressible
 
 
-def _strip_nulls(entry: Any) -> None:
-    if "nulls" in entry.DESCRIPTOR.fields_by_name:
-        entry.ClearField("nulls")
-    if type(entry) is SessionRule and entry.auth_def_qos.nulls:
-        entry.auth_def_qos.ClearField("nulls")
-
-
 def _missing(held: SmPolicyDecision, wanted: SmPolicyDecision) -> set[Key]:
     """The entries to remove. Those of `qos_chars` cannot be."""
     return {
         (map_name, key)
-        for map_name, entries in _filled_maps(held)
+        for map_name, entries in filled_maps(held)
         if map_name != "qos_chars"
         for key in set(entries).difference(getattr(wanted, map_name))
     }
 
 
 def _add_nulls(change: SmPolicyDecision, keys: set[Key]) -> None:
-    for map_name, key in sorted(keys, key=lambda each: (_MAPS.index(each[0]), each[1])):
+    for map_name, key in sorted(keys, key=lambda each: (MAPS.index(each[0]), each[1])):
         change.nulls.add(field=map_name, key=key)
-
-
-def _filled_maps(
-    decision: SmPolicyDecision, among: Container[str] = _MAPS
-) -> list[tuple[str, Any]]:
-    """Most maps of a decision are empty, and it costs to ask for each by name."""
-    return [
-        (field.name, entries) for field, entries in decision.ListFields() if field.name in among
-    ]

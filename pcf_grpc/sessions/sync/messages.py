@@ -10,14 +10,8 @@ from pcf_grpc.sessions.decide.layout import Wanted
 from pcf_grpc.sessions.decide.rule_data import Key, copy_rule, rules_with_qos
 from pcf_grpc.sessions.decide.smf_profiles import SMF_PROFILES
 from pcf_grpc.sessions.sync import uncertain
-from pcf_grpc.sessions.sync.compare import (
-    Caution,
-    Step,
-    apply_change,
-    changes_rule,
-    keys_in,
-    next_step,
-)
+from pcf_grpc.sessions.sync.changes import apply_change, changes_rule, keys_in
+from pcf_grpc.sessions.sync.compare import Caution, Step, next_step
 from pcf_grpc.sessions.sync.requested_rule_data import add_requested_rule_data
 
 _SESSION_RULE = ("sess_rules", SESSION_RULE_ID)

@@ -21,7 +21,7 @@ from pcf_grpc.sessions.decide.smf_profiles import SMF_PROFILES
 from pcf_grpc.sessions.network_inputs import follow_network
 from pcf_grpc.sessions.record import Tx, sm_policy_uri
 from pcf_grpc.sessions.sync import uncertain
-from pcf_grpc.sessions.sync.compare import keys_in, with_all_rules
+from pcf_grpc.sessions.sync.changes import keys_in, with_all_rules
 from pcf_grpc.sessions.sync.messages import mark_sent, step_toward
 from pcf_grpc.sessions.termination import terminate_app_session, terminate_association
 

@@ -19,7 +19,7 @@ from pcf_grpc.engine import late_tries
 from pcf_grpc.sessions.decide.draft import SESSION_RULE_ID
 from pcf_grpc.sessions.decide.rule_data import Key, rule_with_data
 from pcf_grpc.sessions.decide.smf_profiles import SMF_PROFILES, SmfProfile
-from pcf_grpc.sessions.sync.compare import keys_in
+from pcf_grpc.sessions.sync.changes import keys_in
 
 # They leave nothing behind that could be put right.
 _COMMANDS = ("pcscf_rest_indication", "last_req_usage_data")
